@@ -1,0 +1,1 @@
+"""The `wsp` command: scoring, reports, figures, sweeps and benchmarks."""

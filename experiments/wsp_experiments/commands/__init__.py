@@ -1,0 +1,1 @@
+"""One module for each `wsp` subcommand. Heavy imports stay inside the functions."""

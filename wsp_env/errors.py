@@ -1,0 +1,30 @@
+"""Errors whose message is meant for the user."""
+
+import difflib
+import importlib.util
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """An argument, file or setting is wrong. The message names the cause and the cure."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def require(module: str, extra: str) -> None:
+    """Raise `MissingExtraError` unless the top-level `module` can be imported."""
+    if importlib.util.find_spec(module) is None:
+        raise MissingExtraError(
+            f"This needs {module}, from the '{extra}' extra. "
+            f'In a clone of wsp-env, run: pip install ".[{extra}]"'
+        )
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(names)}.")
