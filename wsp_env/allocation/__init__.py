@@ -1,0 +1,1 @@
+"""Power and time allocation for one pair of links."""

@@ -1,0 +1,97 @@
+"""A radio's levels as tables that kernels can search without logarithms or exponentials."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wsp_env.allocation.graphic import Demand, demand_at
+from wsp_env.jit import inline, kernel
+from wsp_env.link import RATE_TOLERANCE, Pair, primary_snr
+from wsp_env.radio import Radio
+
+_DEMAND = np.dtype([(name, "f8") for name in Demand._fields], align=True)
+
+
+class Grid(NamedTuple):
+    """Power levels, and what two given rates demand at each θ level.
+
+    The leading bits of a float are a coarse logarithm. `bucket_level` maps them to the first
+    level in or above that bucket, and no bucket holds two levels.
+    """
+
+    power: np.ndarray
+    demands: np.ndarray
+    bucket_level: np.ndarray
+    bucket_shift: int
+    first_bucket: int
+    p_min: float
+    p_max: float  # the top level
+
+
+def make_grid(radio: Radio, q_p: float, q_s: float) -> Grid:
+    """The tables of a radio for rates `q_p` and `q_s`."""
+    grid = _radio_grid(radio)
+    grid = grid._replace(demands=grid.demands.copy())
+    set_rates(grid.demands, float(q_p), float(q_s))
+    return grid
+
+
+@functools.lru_cache(maxsize=32)
+def _radio_grid(radio: Radio) -> Grid:
+    power, theta = radio.power_levels_w, radio.theta_levels
+    spacing = 10 ** (min(radio.power_step_db, 3) / 10) - 1
+    shift = 52 - math.ceil(-math.log2(spacing)) - 1
+    first, last = power[[0, -1]].view(np.int64) >> shift
+    bucket_starts = (np.arange(first, last + 1, dtype=np.int64) << shift).view(np.float64)
+    demands = np.zeros(len(theta), _DEMAND)
+    demands["theta"] = theta
+    levels = np.searchsorted(power, bucket_starts).astype(np.uint32)
+    return Grid(power, demands, levels, shift, int(first), float(power[0]), float(power[-1]))
+
+
+@kernel
+def set_rates(demands: np.ndarray, q_p: float, q_s: float) -> None:
+    """Fill the table of demands, with the tolerance that also decides who is served."""
+    slack = 1 - RATE_TOLERANCE
+    for row in demands:
+        demand = demand_at(row.theta, q_p * slack, q_s * slack)
+        row.snr_p, row.snr_s = demand.snr_p, demand.snr_s
+        row.relief_p, row.relief_s = demand.relief_p, demand.relief_s
+
+
+@inline
+def demand_of(grid: Grid, level: int) -> Demand:
+    """The `Demand` at a θ level."""
+    row = grid.demands[np.uint64(level)]
+    return Demand(row.theta, row.snr_p, row.snr_s, row.relief_p, row.relief_s)
+
+
+@inline
+def level_above(grid: Grid, power: float) -> int:
+    """The index of the least level at or above `power`; the top one if there is none."""
+    power = min(max(power, grid.p_min), grid.p_max)
+    bucket = (np.float64(power).view(np.int64) >> grid.bucket_shift) - grid.first_bucket
+    level = grid.bucket_level[np.uint64(bucket)]
+    return np.int64(level) + (grid.power[level] < power)
+
+
+@inline
+def round_up(grid: Grid, power: float) -> float:
+    """The power of `level_above`."""
+    return grid.power[np.uint64(level_above(grid, power))]
+
+
+@inline
+def serves(pair: Pair, demand: Demand, p_p: float, p_r: float, p_s: float) -> bool:
+    """Whether these powers reach both rates, (2) and (3)."""
+    return primary_snr(pair, p_p, p_r) >= demand.snr_p and pair.ss * p_s >= demand.snr_s
+
+
+@inline
+def is_feasible(pair: Pair, grid: Grid, level: int) -> bool:
+    """Whether `level` is a θ level at which full power serves the pair."""
+    if not 0 <= level < len(grid.demands):
+        return False
+    return serves(pair, demand_of(grid, level), grid.p_max, grid.p_max, grid.p_max)

@@ -1,0 +1,62 @@
+"""What an allocation method takes and returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wsp_env.jit import inline
+from wsp_env.link import PT, SR, ST, Choice, Pair, make_pair
+from wsp_env.radio import Radio
+
+
+@dataclass(frozen=True)
+class Problem:
+    """B validated pairs, as C-ordered float64 arrays, with the options of `allocate`."""
+
+    gain_to_noise: np.ndarray  # (B, 4)
+    weights: np.ndarray  # (B, 3)
+    qos: np.ndarray  # (B, 2)
+    radio: Radio
+    discrete: bool
+    theta0: np.ndarray  # (B,)
+    tolerance: float
+    seed: int | np.random.Generator | None
+
+
+class Allocation(NamedTuple):
+    """The allocations of a batch of pairs. An infeasible pair has θ 0, powers 0 and WSP inf."""
+
+    theta: np.ndarray  # (...)
+    power_w: np.ndarray  # (..., 3): PT, SR, ST
+    wsp: np.ndarray  # (...)
+    feasible: np.ndarray  # (...)
+    iterations: np.ndarray  # (...): Newton iterations, 0 for a method that makes none
+
+
+Allocator = Callable[[Problem], Allocation]
+
+
+def blank_allocation(count: int) -> Allocation:
+    """Room for `count` results."""
+    return Allocation(
+        np.zeros(count),
+        np.zeros((count, 3)),
+        np.full(count, np.inf),
+        np.zeros(count, bool),
+        np.zeros(count, np.int64),
+    )
+
+
+@inline
+def pair_at(gains: np.ndarray, weights: np.ndarray, i: int) -> Pair:
+    """Row `i` of a batch."""
+    return make_pair(gains[i], weights[i, PT], weights[i, SR], weights[i, ST])
+
+
+@inline
+def store(out: Allocation, i: int, choice: Choice) -> None:
+    """Write row `i` of a batch's results."""
+    out.theta[i], out.wsp[i], out.feasible[i] = choice.theta, choice.wsp, choice.wsp < np.inf
+    out.power_w[i, PT], out.power_w[i, SR], out.power_w[i, ST] = choice.p_p, choice.p_r, choice.p_s

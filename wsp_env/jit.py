@@ -1,0 +1,98 @@
+"""How kernels are compiled and cached."""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^from wsp_env\.([\w.]+) import", re.MULTILINE)
+# Kernels allocate nothing, so they run without Numba's reference counting: its atomic
+# operations would dominate a short kernel and make threads contend.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and cache it on disk where that is possible."""
+    root = _cache_root()
+    if root is None:
+        return cast(F, numba.njit(**_OPTIONS)(function))
+    config: Any = numba.config
+    before = config.CACHE_DIR
+    config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        config.CACHE_DIR = before
+
+
+def subroutine(function: F) -> F:
+    """Compile a function that only other kernels call."""
+    return cast(F, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a short function into each kernel that calls it."""
+    return cast(F, numba.njit(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    roots = [Path(chosen)] if chosen else []
+    for root in [*roots, _PACKAGE / "__pycache__" / "kernels", user_cache / "wsp-env"]:
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root).close()
+        except OSError:
+            continue
+        return root
+    return None
+
+
+@functools.cache
+def _fingerprint(source: Path) -> str:
+    """A hash of a module and of every module of this package that it imports.
+
+    Numba looks at a kernel's own file only, and would run stale code after a callee changed.
+    """
+    texts: dict[Path, str] = {}
+    waiting = [source]
+    while waiting:
+        path = waiting.pop()
+        if path not in texts and path.is_file():
+            texts[path] = path.read_text(encoding="utf-8")
+            modules = _IMPORT.findall(texts[path])
+            waiting += [_PACKAGE / f"{name.replace('.', '/')}.py" for name in modules]
+    checked = os.environ.get("NUMBA_BOUNDSCHECK", "")
+    return hashlib.sha256("".join([checked, *sorted(texts.values())]).encode()).hexdigest()[:16]
+
+
+class _Announcer(event.Listener):
+    """Says once why the first call is slow."""
+
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if not self.announced and module.startswith("wsp_"):
+            self.announced = True
+            kept = "later runs reuse them" if _cache_root() else "no cache folder is writable"
+            print(f"wsp-env: compiling kernels, up to a minute ({kept}).", file=sys.stderr)
+
+    def on_end(self, event: Any) -> None:
+        """Nothing is said afterwards."""
+
+
+event.register("numba:compile", _Announcer())

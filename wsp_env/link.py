@@ -1,0 +1,92 @@
+"""The link model: equations (1) to (5) of the letter, for one primary and one secondary link."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wsp_env.jit import inline
+
+PP, PS, SP, SS = range(4)  # the gains: PT to PR, PT to SR, SR to PR, ST to SR
+PT, SR, ST = range(3)  # the transmitters, in the order of the three phases
+RATE_TOLERANCE = 1e-9  # a link is served within this share of its required rate
+LN2 = math.log(2)
+
+
+class Pair(NamedTuple):
+    """A pair's gain-to-noise ratios λ in 1/W, their inverses, and its transmitters' weights."""
+
+    pp: float
+    ps: float
+    sp: float
+    ss: float
+    per_pp: float
+    per_ps: float
+    per_sp: float
+    per_ss: float
+    w_pt: float
+    w_sr: float
+    w_st: float
+
+
+class Choice(NamedTuple):
+    """A time split, three powers in watts, and their WSP."""
+
+    theta: float
+    p_p: float
+    p_r: float
+    p_s: float
+    wsp: float
+
+
+@inline
+def infeasible() -> Choice:
+    """The answer for a pair that cannot be served."""
+    return Choice(0.0, 0.0, 0.0, 0.0, math.inf)
+
+
+@inline
+def inverse(gain: float) -> float:
+    """1 / gain, kept finite so that a zero requirement on a dead link asks for zero power."""
+    return 1.0 / max(gain, 1e-150)
+
+
+@inline
+def make_pair(gain: np.ndarray, w_pt: float, w_sr: float, w_st: float) -> Pair:
+    """A `Pair` from four gains and three weights."""
+    pp, ps, sp, ss = gain[PP], gain[PS], gain[SP], gain[SS]
+    return Pair(
+        pp, ps, sp, ss, inverse(pp), inverse(ps), inverse(sp), inverse(ss), w_pt, w_sr, w_st
+    )
+
+
+@inline
+def choose(pair: Pair, theta: float, p_p: float, p_r: float, p_s: float) -> Choice:
+    """An allocation with its weighted sum power, (1)."""
+    wsp = theta * (pair.w_pt * p_p + pair.w_sr * p_r) + (1 - 2 * theta) * (pair.w_st * p_s)
+    return Choice(theta, p_p, p_r, p_s, wsp)
+
+
+@inline
+def primary_snr(pair: Pair, p_p: float, p_r: float) -> float:
+    """The SNR in (2): the relay must decode, and so must the receiver from both phases."""
+    return min(pair.ps * p_p, pair.pp * p_p + pair.sp * p_r)
+
+
+@inline
+def rate(share: float, snr: float) -> float:
+    """(2) and (3): the spectral efficiency of a link that has `share` of the subframe."""
+    return share * math.log1p(snr) / LN2
+
+
+@inline
+def required_snr(qos: float, share: float) -> float:
+    """The SNR at which `rate` reaches `qos`: 2^(Q/share) − 1."""
+    exponent = LN2 * qos / share
+    return math.exp(exponent) - 1 if exponent > 0.5 else math.expm1(exponent)
+
+
+@inline
+def least_power(snr: float, per_gain: float, p_min: float) -> float:
+    """(4) and (5): the least power that reaches `snr` over one link."""
+    return max(p_min, snr * per_gain)
