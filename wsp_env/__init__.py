@@ -10,6 +10,12 @@ if TYPE_CHECKING:
     from wsp_env.allocation.api import allocate, register_allocator
     from wsp_env.allocation.types import Allocation
     from wsp_env.matching import match
+    from wsp_env.metrics import (
+        achieved_rates,
+        energy_efficiency,
+        weighted_sum_energy_efficiency,
+        weighted_sum_power,
+    )
 
 # Loaded on first use, so that importing the package does not import Numba.
 _HOMES = {
@@ -17,9 +23,24 @@ _HOMES = {
     "allocate": "allocation.api",
     "match": "matching",
     "register_allocator": "allocation.api",
+    "achieved_rates": "metrics",
+    "energy_efficiency": "metrics",
+    "weighted_sum_energy_efficiency": "metrics",
+    "weighted_sum_power": "metrics",
 }
 
-__all__ = ["Allocation", "InputError", "Radio", "allocate", "match", "register_allocator"]
+__all__ = [
+    "Allocation",
+    "InputError",
+    "Radio",
+    "achieved_rates",
+    "allocate",
+    "energy_efficiency",
+    "match",
+    "register_allocator",
+    "weighted_sum_energy_efficiency",
+    "weighted_sum_power",
+]
 
 
 def __getattr__(name: str) -> Any:

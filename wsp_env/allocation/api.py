@@ -5,8 +5,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wsp_env.allocation.kkt import solve_kkt
+from wsp_env.allocation.max_ee import solve_max_ee
 from wsp_env.allocation.methods import solve_exact, solve_exhaustive, solve_newton
 from wsp_env.allocation.newton import COLD_START, TESTED_START
+from wsp_env.allocation.random import solve_random
 from wsp_env.allocation.types import Allocation, Allocator, Problem
 from wsp_env.checks import non_negative
 from wsp_env.errors import InputError, unknown
@@ -31,6 +34,9 @@ def register_allocator(name: str, solve: Allocator, *, continuous: bool = False)
 register_allocator("newton", solve_newton, continuous=True)
 register_allocator("exact", solve_exact)
 register_allocator("exhaustive", solve_exhaustive)
+register_allocator("kkt", solve_kkt, continuous=True)
+register_allocator("max_ee", solve_max_ee)
+register_allocator("random", solve_random)
 
 
 def allocate(
