@@ -1,0 +1,1 @@
+"""The letter's figures and claims, measured with the library's own allocators."""

@@ -1,0 +1,175 @@
+"""The figures, each drawn from the table that is written beside it."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from wsp_experiments.paper.convergence import CORRELATION, MISS
+from wsp_experiments.paper.setting import QOS_PRIMARY, QOS_SECONDARY, TOLERANCE
+from wsp_experiments.paper.style import BLUE, LOOKS, RED, curves, legend, panels
+
+_QOS = r"Required primary rate $Q_p$ (bit/s/Hz)"
+_DISTANCE = "PT–SR distance (km)"
+
+
+def _graphic_method(table: pd.DataFrame) -> Figure:
+    first = table.iloc[0]
+    figure, (whole, near) = panels(
+        rf"The feasible set at $\theta^* = {first.theta:.4f}$",
+        f"Near the optimum, which lies {'at' if first.optimum_on == 'C' else 'on'} "
+        f"{first.optimum_on}",
+        height=3.4,
+    )
+    points = table.set_index("point")[["p_p_w", "p_r_w"]] * 1e3
+    (left, bottom), (right, top) = points.loc["C"], points.loc["A"]
+    reach = 1.5 * points.p_p_w["l_x"]
+    _draw_programme(whole, points, np.geomspace(left / 5, right * 5, 2000))
+    _draw_programme(near, points, np.linspace(0, reach, 2000))
+    whole.set(xscale="log", yscale="log", xlim=(left / 5, right * 5), ylim=(bottom / 5, top * 5))
+    near.set(xlim=(0, reach), ylim=(-0.04 * reach, reach))
+    for corner, offset in {"A": (4, 3), "B": (-10, 3), "C": (-10, -9), "D": (4, -9)}.items():
+        whole.annotate(corner, tuple(points.loc[corner]), offset, textcoords="offset points")
+    legend(figure)
+    return figure
+
+
+def _draw_programme(ax: Axes, points: pd.DataFrame, x: np.ndarray) -> None:
+    def line(name: str, at: np.ndarray) -> np.ndarray:
+        return points.p_r_w[f"{name}_y"] * (1 - at / points.p_p_w[f"{name}_x"])
+
+    (left, bottom), (right, top) = points.loc["C"], points.loc["A"]
+    x = np.sort([*x, left, right, *points.p_p_w[["m_x", "l_x", "optimum"]]])
+    inside = x[(left <= x) & (x <= right)]
+    floor = np.clip(line("m", inside), bottom, top)
+    ax.fill_between(inside, floor, top, color=BLUE, alpha=0.15, lw=0, label="Feasible set $S$")
+    ax.plot(*points.loc[list("ABCDA")].to_numpy().T, color="0.3", label="Limits (6c), (6d)")
+    ax.plot(x, line("m", x), color=BLUE, label="$m$: rate constraint (6b)")
+    ax.plot(x, line("l", x), color=RED, linestyle="--", label="$l$: least isoline of $u$")
+    ax.plot(*points.loc["optimum"], "*", color="black", markersize=8, label="$(p_p^*, p_r^*)$")
+    ax.set(xlabel="PT power $p_p$ (mW)", ylabel="Relay power $p_r$ (mW)")
+
+
+def _wsp(table: pd.DataFrame) -> Figure:
+    figure, (level, excess) = panels("System WSP", "Above the optimum, drop by drop")
+    curves(level, table, "scheme", "qos_primary", "wsp_w_mean", 1e3)
+    curves(excess, table[table.scheme != "random"], "scheme", "qos_primary", "excess_percent_mean")
+    level.set(xlabel=_QOS, ylabel="Mean WSP (mW)", yscale="log")
+    excess.set(xlabel=_QOS, ylabel="Mean excess WSP (%)")
+    legend(figure)
+    return figure
+
+
+def _rates(table: pd.DataFrame) -> Figure:
+    figure, (*axes, both) = panels("Primary link", "Secondary link", "Both rates reached")
+    required = {"primary": QOS_PRIMARY, "secondary": np.full_like(QOS_PRIMARY, QOS_SECONDARY)}
+    for ax, (link, least) in zip(axes, required.items(), strict=True):
+        curves(ax, table, "scheme", "qos_primary", f"rate_{link}_mean")
+        ax.plot(QOS_PRIMARY, least, color="0.82", linewidth=4, zorder=1, label="Required")
+        ax.set(xlabel=_QOS, ylabel=f"Mean achieved rate $S_{link[0]}$ (bit/s/Hz)")
+        ax.set_ylim(bottom=0)
+    curves(both, table, "scheme", "qos_primary", "served_share", 100)
+    both.set(xlabel=_QOS, ylabel="Share of drops (%)")
+    legend(figure)
+    return figure
+
+
+def _energy_efficiency(table: pd.DataFrame) -> Figure:
+    figure, (level, share) = panels(
+        "System EE (random does not keep the rates)", "Against EE maximisation, drop by drop"
+    )
+    curves(level, table, "scheme", "qos_primary", "ee_mean")
+    keeping = table[table.scheme != "random"]
+    curves(share, keeping, "scheme", "qos_primary", "percent_of_max_ee_mean")
+    level.set(xlabel=_QOS, ylabel="Mean EE (bit/s/Hz/W)", yscale="log")
+    share.set(xlabel=_QOS, ylabel="Mean share of the greatest EE (%)")
+    legend(figure)
+    return figure
+
+
+def _iterations(table: pd.DataFrame) -> Figure:
+    figure, axes = panels(
+        "As printed, static channel",
+        "Safeguarded, static channel",
+        rf"Safeguarded, fading ($\rho = {CORRELATION}$)",
+        sharey=True,
+    )
+    rows = table[table.tolerance == TOLERANCE].assign(km=lambda t: t.pt_sr_m / 1000)
+    printed, fading = rows.algorithm == "printed", rows.channel == "fading"
+    for ax, chosen in zip(axes, [printed, ~printed & ~fading, fading], strict=True):
+        curves(ax, rows[chosen], "start", "km", "iterations_mean")
+        ax.set(xlabel=_DISTANCE, xticks=range(5, 16, 2))
+    axes[0].set_ylabel(
+        rf"Iterations per allocation, $\varepsilon = 10^{{{np.log10(TOLERANCE):g}}}$"
+    )
+    axes[0].yaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(figure, columns=3)
+    return figure
+
+
+def _time(table: pd.DataFrame) -> Figure:
+    figure, axes = panels("In a batch", "One pair in each call from Python", sharey=True)
+    rows = table.assign(km=table.pt_sr_m / 1000)
+    for ax, call in zip(axes, ("batch", "single"), strict=True):
+        curves(ax, rows[rows.call == call], "scheme", "km", "time_s_median", 1e6)
+        ax.set(xlabel=_DISTANCE, yscale="log", xticks=range(5, 16, 2))
+    axes[0].set_ylabel("Median CPU time per pair (µs)")
+    legend(figure)
+    return figure
+
+
+def _growth(table: pd.DataFrame) -> Figure:
+    figure, axes = panels("A finer power grid", r"A finer $\theta$ grid", sharey=True)
+    labels = {"power": "Power levels $P$ (count)", "theta": r"$\theta$ levels $Q$ (count)"}
+    for ax, (grid, label) in zip(axes, labels.items(), strict=True):
+        rows = table[table.grid == grid]
+        curves(ax, rows, "scheme", "levels", "time_s_median", 1e6)
+        ax.set(xlabel=label, xscale="log", yscale="log")
+        ax.set_xticks(rows.levels.unique(), rows.levels.unique().astype(str))
+        ax.xaxis.set_minor_locator(NullLocator())
+    axes[0].set_ylabel("Median CPU time per pair (µs)")
+    legend(figure)
+    return figure
+
+
+def _failures(table: pd.DataFrame) -> Figure:
+    figure, axes = panels(
+        "Algorithm 1 as printed, path loss only", "With Rayleigh fading", sharey=True
+    )
+    starts = {"fixed": (-0.1, r"$\theta_0 = 0.25$"), "middle": (0.1, r"$\theta_0$ mid-interval")}
+    for ax, channel in zip(axes, ("path_loss", "rayleigh"), strict=True):
+        for start, (shift, name) in starts.items():
+            rows = table[(table.channel == channel) & (table.start == start)]
+            x, failed, color = rows.qos_primary + shift, 100 * rows.failed, LOOKS[start].color
+            ax.bar(x, failed, 0.18, color=color, ec=color, lw=0.6, label=f"{name}: no answer")
+            label = f"{name}: over {MISS:.0%} above the optimum"
+            ax.bar(
+                x,
+                100 * rows.missed,
+                0.18,
+                failed,
+                fc="w",
+                ec=color,
+                lw=0.6,
+                hatch="////",
+                label=label,
+            )
+        ax.set(xlabel=_QOS, ylim=(0, 100))
+    axes[0].set_ylabel("Share of servable drops (%)")
+    legend(figure, columns=2)
+    return figure
+
+
+FIGURES: dict[str, Callable[[pd.DataFrame], Figure]] = {
+    "fig2_graphic_method": _graphic_method,
+    "fig3_wsp": _wsp,
+    "fig4_rates": _rates,
+    "fig5_energy_efficiency": _energy_efficiency,
+    "fig6_iterations": _iterations,
+    "fig7_time": _time,
+    "table1_time_growth": _growth,
+    "printed_failures": _failures,
+}

@@ -1,0 +1,104 @@
+"""Measure everything, and write the tables and figures to a folder."""
+
+import functools
+import json
+import platform
+import tempfile
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from rich.progress import Progress
+
+from wsp_env.checks import whole_number
+from wsp_env.errors import InputError
+from wsp_experiments.output import progress_bar, write_csv
+from wsp_experiments.paper import claims, comparison, convergence, setting, timing
+from wsp_experiments.paper.figures import FIGURES
+from wsp_experiments.paper.graphic_method import graphic_table
+from wsp_experiments.paper.style import RC
+
+FORMAT_VERSION = 1
+MOST_DROPS = 100_000
+
+Tables = dict[str, pd.DataFrame]
+
+
+def reproduce(out: Path, drops: int, seed: int, geometry: str, pair_m: Sequence[float]) -> Tables:
+    """Write the letter's figures and tables to `out`, and return the tables by file name."""
+    if whole_number("--drops", drops, 1) > MOST_DROPS:
+        raise InputError(f"--drops must be at most {MOST_DROPS:,}. The letter uses 1,000.")
+    rng = setting.streams(whole_number("--seed", seed, 0))
+    distances = setting.draw_distances(drops, geometry, rng.drops)
+    tables = {
+        "fig2_graphic_method": graphic_table(pair_m),
+        "drops": pd.DataFrame(distances, columns=[f"{link}_m" for link in setting.LINKS]),
+    }
+    _make_folder(out)
+    gains = setting.gain_to_noise(distances)
+    with progress_bar() as progress:
+        tables |= _simulate(gains, rng, progress)
+        tables |= _time(gains[comparison.servable(gains)], timing.Effort.for_drops(drops), progress)
+        _write(tables, out, progress)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "drops": drops,
+        "seed": seed,
+        "geometry": geometry,
+        "machine": f"{platform.system()} {platform.machine()}",
+        "versions": {name: version(name) for name in ("wsp-env", "numpy", "numba")},
+    }
+    (out / "run.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+    return tables
+
+
+def _make_folder(out: Path) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {out}: {error.strerror}. Give --out a folder that you can write to."
+        ) from None
+
+
+def _simulate(gains: np.ndarray, rng: setting.Streams, progress: Progress) -> Tables:
+    drops, kept = len(gains), gains[comparison.servable(gains)]
+    task = progress.add_task("Figs. 3 to 5", total=drops)
+    outcomes = comparison.compare(
+        gains, rng.random_scheme, functools.partial(progress.advance, task)
+    )
+    tables = comparison.figure_tables(outcomes, drops)
+    steps = {
+        "fig6_iterations": lambda: convergence.iteration_table(drops, rng.fig6_fading),
+        "printed_failures": lambda: convergence.failure_table(gains, rng.drop_fading),
+        "table1_iterations": lambda: timing.tolerance_table(kept),
+    }
+    for name in progress.track(steps, description="Convergence"):
+        tables[name] = steps[name]()
+    return tables | {"claims": claims.claims_table(outcomes, tables["fig6_iterations"], kept)}
+
+
+def _time(gains: np.ndarray, effort: timing.Effort, progress: Progress) -> Tables:
+    task = progress.add_task("Fig. 7, Table I", total=2 * effort.repeats)
+    advance = functools.partial(progress.advance, task)
+    times, growth = timing.time_table(effort, advance), timing.growth_table(gains, effort, advance)
+    return {
+        "fig7_time": times,
+        "table1_time_growth": growth,
+        "table1_time_complexity": timing.complexity_table(growth),
+        "claims_time": claims.timed_claims_table(times),
+    }
+
+
+def _write(tables: Tables, out: Path, progress: Progress) -> None:
+    for name, table in tables.items():
+        write_csv(table, out / f"{name}.csv")
+    with matplotlib.rc_context(RC):
+        for name in progress.track(FIGURES, description="Drawing"):
+            figure = FIGURES[name](tables[name])
+            figure.savefig(out / f"{name}.png", dpi=300)
+            figure.savefig(out / f"{name}.pdf", metadata={"CreationDate": None})

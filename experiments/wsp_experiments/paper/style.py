@@ -1,0 +1,84 @@
+"""How the figures look: two columns wide, and legible in greyscale and where curves coincide."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wsp_experiments.output import new_figure
+
+RC: dict[Any, Any] = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.0,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+}
+BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
+
+
+class Look(NamedTuple):
+    """How one series is drawn."""
+
+    label: str
+    color: str
+    marker: str
+    markersize: float
+    linestyle: str
+
+
+LOOKS = {
+    "newton": Look("Proposed, safeguarded", BLUE, "o", 3.5, "-"),
+    "kkt": Look("KKT", ORANGE, "s", 7, "--"),
+    "exhaustive": Look("Optimal (exhaustive)", "black", "+", 6, "-"),
+    "exact": Look("Exact", GREEN, "D", 5.5, ":"),
+    "max_ee": Look("EE maximisation", PURPLE, "v", 7, "-."),
+    "random": Look("Random", RED, "^", 5, "-."),
+    "fixed": Look(r"$\theta_0 = 0.25$", RED, "^", 5, "-"),
+    "middle": Look("Middle of the feasible interval", BLUE, "o", 3.5, "-"),
+    "test": Look("Convergence test", ORANGE, "s", 7, "--"),
+    "previous_distance": Look(r"$\theta^*$ of the previous distance", PURPLE, "v", 5, "-."),
+    "previous_subframe": Look(r"$\theta^*$ of the previous subframe", "black", "x", 5, "-"),
+    "none": Look("Exact (bisects the levels, no Newton step)", GREEN, "D", 4, ":"),
+}
+
+
+def panels(*titles: str, height: float = 3.0, sharey: bool = False) -> tuple[Figure, list[Axes]]:
+    """A row of lettered panels."""
+    figure = new_figure(7.16, height)
+    axes = list(figure.subplots(1, len(titles), sharey=sharey))
+    for letter, title, ax in zip("abcdef", titles, axes, strict=False):
+        ax.set_title(f"({letter}) {title}", loc="left")
+    return figure, axes
+
+
+def curves(ax: Axes, table: pd.DataFrame, by: str, x: str, y: str, scale: float = 1) -> None:
+    """One curve for each value of `by`. A `_mean` column gets a band of ±1.96 standard errors."""
+    for name, rows in table.groupby(by, sort=False):
+        look, values = LOOKS[str(name)], rows[y] * scale
+        ax.plot(rows[x], values, markerfacecolor="none", markeredgewidth=0.8, **look._asdict())
+        error = y.removesuffix("_mean") + "_sem"
+        if error in rows:
+            half = 1.96 * scale * rows[error]
+            ax.fill_between(
+                rows[x], values - half, values + half, color=look.color, alpha=0.15, linewidth=0
+            )
+
+
+def legend(figure: Figure, columns: int = 6) -> None:
+    """One legend under all panels."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, columnspacing=1.1
+    )
