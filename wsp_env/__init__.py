@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 from wsp_env.errors import InputError
 from wsp_env.radio import Radio
+from wsp_env.tasks import register_environments
 
 if TYPE_CHECKING:
     from wsp_env.allocation.api import allocate, register_allocator
     from wsp_env.allocation.types import Allocation
+    from wsp_env.channels.custom import ChannelModel
+    from wsp_env.lifetime import LifetimeBound, lifetime_bound
     from wsp_env.matching import match
     from wsp_env.metrics import (
         achieved_rates,
@@ -16,9 +19,23 @@ if TYPE_CHECKING:
         weighted_sum_energy_efficiency,
         weighted_sum_power,
     )
+    from wsp_env.network.observation import Observation, decode_observation
+    from wsp_env.network.subframe import Subframe
+    from wsp_env.network.weighting import WeightPolicy
+    from wsp_env.scenarios.loading import load_scenario
+    from wsp_env.scenarios.scenario import Scenario
 
 # Loaded on first use, so that importing the package does not import Numba.
 _HOMES = {
+    "ChannelModel": "channels.custom",
+    "LifetimeBound": "lifetime",
+    "lifetime_bound": "lifetime",
+    "Observation": "network.observation",
+    "decode_observation": "network.observation",
+    "Subframe": "network.subframe",
+    "WeightPolicy": "network.weighting",
+    "load_scenario": "scenarios.loading",
+    "Scenario": "scenarios.scenario",
     "Allocation": "allocation.types",
     "allocate": "allocation.api",
     "match": "matching",
@@ -31,16 +48,27 @@ _HOMES = {
 
 __all__ = [
     "Allocation",
+    "ChannelModel",
     "InputError",
+    "LifetimeBound",
+    "Observation",
     "Radio",
+    "Scenario",
+    "Subframe",
+    "WeightPolicy",
     "achieved_rates",
     "allocate",
+    "decode_observation",
     "energy_efficiency",
+    "lifetime_bound",
+    "load_scenario",
     "match",
     "register_allocator",
     "weighted_sum_energy_efficiency",
     "weighted_sum_power",
 ]
+
+register_environments()
 
 
 def __getattr__(name: str) -> Any:

@@ -19,31 +19,31 @@ _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from wsp_env\.([\w.]+) import", re.MULTILINE)
 # Kernels allocate nothing, so they run without Numba's reference counting: its atomic
 # operations would dominate a short kernel and make threads contend.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_njit: Any = functools.partial(cast(Any, numba.njit), nogil=True, error_model="numpy", _nrt=False)
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
     root = _cache_root()
     if root is None:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return cast(F, _njit()(function))
     config: Any = numba.config
     before = config.CACHE_DIR
     config.CACHE_DIR = str(root / _fingerprint(Path(function.__code__.co_filename)))
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(F, _njit(cache=True)(function))
     finally:
         config.CACHE_DIR = before
 
 
 def subroutine(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return cast(F, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(F, _njit(no_cfunc_wrapper=True)(function))
 
 
 def inline(function: F) -> F:
     """Compile a short function into each kernel that calls it."""
-    return cast(F, numba.njit(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(F, _njit(no_cfunc_wrapper=True, forceinline=True)(function))
 
 
 @functools.cache
@@ -96,3 +96,12 @@ class _Announcer(event.Listener):
 
 
 event.register("numba:compile", _Announcer())
+
+
+def bind(function: Callable[..., Any], *fixed: Any, integers: int) -> Callable[..., Any]:
+    """A kernel with its leading arguments fixed, to be called with that many `integers`.
+
+    Types are resolved once here. Resolving them on each call takes longer than a small step.
+    """
+    signature = (*map(numba.typeof, fixed), *[numba.int64] * integers)
+    return functools.partial(cast(Any, function).compile(signature), *fixed)

@@ -69,7 +69,7 @@ def match(cost: ArrayLike) -> np.ndarray:
     partner = np.full(costs.shape[:-1], UNMATCHED, np.int64)
     if costs.size:
         rows, columns = costs.shape[-2:]
-        flat = np.require(costs, requirements="CWA").reshape(-1, rows, columns)
+        flat = np.require(costs, requirements=["C", "W", "A"]).reshape(-1, rows, columns)
         if not _match_each(flat, make_matcher(rows, columns), partner.reshape(-1, rows)):
             raise InputError(
                 "cost holds NaN, -inf or a finite value beyond ±1e300. Use inf to forbid a pair."
@@ -130,7 +130,7 @@ def _search(matcher: Matcher, root: int) -> tuple[int, int, float]:
         order[place], order[unsettled] = order[unsettled], settled
         m = columns[settled].owner
         if m == UNMATCHED:
-            return np.int64(settled), unsettled, distance
+            return np.int64(settled).item(), unsettled, distance
     return UNMATCHED, unsettled, distance
 
 

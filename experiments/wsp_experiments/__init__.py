@@ -1,1 +1,17 @@
 """The `wsp` command: scoring, reports, figures, sweeps and benchmarks."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wsp_experiments.scoring.api import Evaluation, evaluate
+
+__all__ = ["Evaluation", "evaluate"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `wsp --help` starts quickly.
+    if name not in __all__:
+        raise AttributeError(f"module 'wsp_experiments' has no attribute '{name}'")
+    from wsp_experiments.scoring import api
+
+    return getattr(api, name)

@@ -1,10 +1,16 @@
 """The `wsp` command."""
 
+import os
 import sys
 
 import typer
 
 from wsp_env.errors import InputError, MissingExtraError
+from wsp_experiments.commands.evaluate import evaluate
+from wsp_experiments.commands.paper import paper
+from wsp_experiments.commands.scenarios import scenarios
+from wsp_experiments.commands.solve import solve
+from wsp_experiments.commands.trace import trace
 
 app = typer.Typer(
     help="Cooperative spectrum sharing: train agents and score them against the reference.",
@@ -14,13 +20,16 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _group() -> None:
-    """Keep every command a subcommand."""
+app.command()(evaluate)
+app.command()(scenarios)
+app.command()(solve)
+app.command()(trace)
+app.command()(paper)
 
 
 def main() -> None:
     """Run the command. Bad input exits with status 2 and a message, without a traceback."""
+    sys.path.append(os.getcwd())  # so that module:factory finds a file in this folder
     try:
         app()
     except (InputError, MissingExtraError, OSError) as error:

@@ -57,11 +57,11 @@ def test_the_random_pairs_cover_every_case_both_floors_and_infeasibility():
 
 def test_zero_gains_weights_and_rates_are_ordinary_inputs():
     rng = np.random.default_rng(7)
-    gains, weights, qos = random_pairs(rng, 3000)
+    gains, weights, qos = random_pairs(rng, 200_000)
     for array in (gains, weights, qos):
         array[rng.random(array.shape) < 0.25] = 0
     weights[~weights.any(1), 0] = 1
-    assert_optimal_and_valid(gains, weights, qos, Radio())
+    assert_optimal_and_valid(gains[:3000], weights[:3000], qos[:3000], Radio())
     free = allocate(gains, weights, qos, discrete=False)
     assert (free.wsp <= allocate(gains, weights, qos, "exact").wsp * (1 + 1e-7)).all()
 

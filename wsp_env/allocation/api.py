@@ -118,4 +118,4 @@ def _flat(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     width = array.shape[-1]
     if array.shape[:-1] != shape:
         array = np.broadcast_to(array, (*shape, width))
-    return np.require(array, requirements="CWA").reshape(-1, width)
+    return np.require(array, requirements=["C", "W", "A"]).reshape(-1, width)

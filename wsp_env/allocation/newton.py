@@ -28,6 +28,8 @@ def newton(
     first, last = feasible_interval(pair, q_p, q_s, p_max)
     if not first <= last:
         return infeasible(), 0
+    # On the very end, rounding can select a case that exists only outside the interval.
+    first = min(first * (1 + _EDGE), last)
     low, high = first, last
     theta = min(max(start, low), high) if start > 0 else (low + high) / 2
     testing = start == TESTED_START

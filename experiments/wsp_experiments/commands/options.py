@@ -1,0 +1,39 @@
+"""Options that several commands share."""
+
+import tomllib
+from typing import Annotated, Any
+
+import typer
+
+from wsp_env.errors import InputError
+
+TaskName = Annotated[str, typer.Option("--task", help="allocation, matching, joint or weights.")]
+ScenarioName = Annotated[
+    str | None,
+    typer.Option("--scenario", help="A built-in name or a TOML file. Default: the task's own."),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
+]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of the episodes.")]
+
+
+def parse_overrides(settings: list[str] | None) -> dict[str, Any]:
+    """Read `--set` values as TOML. Text needs no quotes, and a list no brackets."""
+    overrides = {}
+    for setting in settings or []:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, such as primaries=3, not '{setting}'.")
+        overrides[key.strip()] = _value(text.strip())
+    return overrides
+
+
+def _value(text: str) -> Any:
+    for spelling in (text, f"[{text}]") if text else ():
+        try:
+            return tomllib.loads(f"value = {spelling}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return text

@@ -1,0 +1,21 @@
+"""`wsp scenarios`."""
+
+from typing import Annotated
+
+import typer
+
+from wsp_experiments.commands.options import Overrides, parse_overrides
+
+
+def scenarios(
+    name: Annotated[str | None, typer.Argument(help="A built-in name or a TOML file.")] = None,
+    overrides: Overrides = None,
+) -> None:
+    """List the built-in scenarios, or print one as TOML to start from."""
+    from wsp_env.scenarios.loading import BUILT_IN, load_scenario
+
+    if name is not None:
+        print(load_scenario(name, **parse_overrides(overrides)).to_toml(), end="")
+        return
+    for built_in in BUILT_IN:
+        print(f"{built_in:10}{load_scenario(built_in).description}")

@@ -1,0 +1,92 @@
+"""What `evaluate` returns, and its files."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wsp_env import Scenario
+from wsp_experiments.output import write_csv
+from wsp_experiments.scoring.intervals import Interval, intervals
+from wsp_experiments.scoring.rollout import History
+
+FORMAT_VERSION = 1
+Scores = dict[str, dict[str, Interval]]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Several agents' scores on the same episodes. docs/evaluation.md defines the metrics."""
+
+    task: str
+    scenario: Scenario
+    settings: dict[str, Any]
+    episodes: pd.DataFrame  # one row for each agent and episode
+    decision_time_us: dict[str, float]
+    notes: list[str]
+    _histories: dict[str, History]
+
+    @cached_property
+    def agents(self) -> Scores:
+        """agents[name][metric] is a dict of mean, low and high."""
+        return {name: intervals(rows) for name, rows in self._metrics.items()}
+
+    @cached_property
+    def differences(self) -> Scores:
+        """Each later agent's metrics less the first agent's, paired by episode."""
+        (_, first), *others = self._metrics.items()
+        return {name: intervals(rows - first) for name, rows in others}
+
+    @cached_property
+    def first_dead(self) -> dict[str, dict[str, int]]:
+        """For each agent, in how many episodes each node was the one that could not pay."""
+        if "first_dead" not in self.episodes:
+            return {}
+        return {
+            str(name): rows["first_dead"][~rows["truncated"]].value_counts().to_dict()
+            for name, rows in self.episodes.groupby("agent", sort=False)
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as plain values: what `wsp evaluate --json` prints."""
+        return {
+            "agents": self.agents,
+            "differences": self.differences,
+            "first_dead": self.first_dead,
+            "decision_time_us": self.decision_time_us,
+            "notes": self.notes,
+            "task": self.task,
+            **self.settings,
+            "scenario": self.scenario.to_dict(),
+            "version": FORMAT_VERSION,
+            "wsp_env": version("wsp-env"),
+        }
+
+    def save(self, folder: Path | str) -> list[Path]:
+        """Write results.json, episodes.csv and the figures into `folder`. Returns their paths."""
+        from wsp_experiments.scoring import figures
+
+        folder = Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        paths = [folder / "results.json", folder / "episodes.csv"]
+        paths[0].write_text(json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n")
+        write_csv(self.episodes, paths[1])
+        drawn = {"scores.png": figures.scores(self.agents, self.task)}
+        if self.scenario.has_batteries:
+            drawn["survival.png"] = figures.survival(self.episodes)
+            drawn["batteries.png"] = figures.batteries(self._histories, self.scenario)
+        for name, figure in drawn.items():
+            paths.append(folder / name)
+            figure.savefig(paths[-1])
+        return paths
+
+    @cached_property
+    def _metrics(self) -> dict[str, pd.DataFrame]:
+        return {
+            str(name): rows.set_index("episode").select_dtypes(["number", "bool"]).astype(float)
+            for name, rows in self.episodes.groupby("agent", sort=False)
+        }

@@ -1,0 +1,78 @@
+"""Replaying a measured or ray-traced (T, M, N, 4) array."""
+
+from pathlib import Path
+
+import numpy as np
+
+from wsp_env.channels.feed import ADVANCE, RESTART, Feed, episode_generator, push
+from wsp_env.checks import non_negative
+from wsp_env.errors import InputError
+from wsp_env.scenarios.scenario import Scenario
+
+_MAX_BYTES = 2**31
+
+
+class Replay:
+    """The source for a scenario with a `trace`. An episode starts at a random row.
+
+    With a `train_share`, the `evaluate` stream replays the rows after that share and the other
+    streams the rows before it. Mean gains come from the training rows alone.
+    """
+
+    mean_changes = False
+
+    def __init__(self, scenario: Scenario, feed: Feed, stream: str) -> None:
+        assert scenario.trace is not None
+        path, share = scenario.trace.file, scenario.trace.train_share
+        training = self._gains = _load(path, feed.mean.shape[1:])
+        if share is not None:
+            training, evaluation = np.split(training, [int(len(training) * share)])
+            self._gains = evaluation if stream == "evaluate" else training
+        self._starts = len(self._gains) - (scenario.subframes + scenario.report.delay) + 1
+        if self._starts < 1 or not len(training):
+            raise InputError(
+                f"{path} has {min(len(self._gains), len(training))} rows to replay, too few for "
+                f"subframes = {scenario.subframes} and report.delay = {scenario.report.delay}. "
+                "Lower subframes, or change trace.train_share."
+            )
+        self._mean = training.mean(axis=0)
+        self._feed = feed
+        self._row = np.zeros(len(feed.copies), np.int64)
+
+    def fill(self, start: int, stop: int) -> None:
+        """Carry out the orders of the copies from `start` up to `stop`."""
+        orders = self._feed.copies["order"][start:stop]
+        self._advance(start + np.flatnonzero(orders == ADVANCE))
+        restarting = start + np.flatnonzero(orders == RESTART)
+        if len(restarting):
+            for b in restarting.tolist():
+                self._row[b] = episode_generator(self._feed, b).integers(self._starts)
+            self._feed.mean[restarting] = self._mean
+            for _ in range(self._feed.recent.shape[1]):
+                self._advance(restarting)
+
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """Everything that `fill` changes, beside the feed."""
+        return (self._row,)
+
+    def _advance(self, copies: np.ndarray) -> None:
+        # Only an episode's last observation, which is never played, can lie past the last row.
+        push(self._feed, copies, self._gains.take(self._row[copies], axis=0, mode="clip"))
+        self._row[copies] += 1
+
+
+def _load(path: Path, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        gains = np.lib.format.open_memmap(path, mode="r")
+    except OSError as error:
+        raise InputError(f"Cannot read trace.file {path}: {error.strerror}.") from None
+    except ValueError:
+        raise InputError(f"{path} is not a whole .npy array. Make one with `wsp trace`.") from None
+    if gains.shape[1:] != shape:
+        raise InputError(
+            f"{path} has shape {gains.shape}, but primaries and secondaries ask for "
+            f"(T, {shape[0]}, {shape[1]}, 4). Run `wsp trace` again for another size."
+        )
+    if gains.size * 8 > _MAX_BYTES:
+        raise InputError(f"{path} takes over {_MAX_BYTES >> 30} GiB as float64. Shorten it.")
+    return non_negative(f"The gains in {path}", np.array(gains), "Gains are linear, not dB.")

@@ -1,0 +1,155 @@
+"""The native vector environments. Copy i equals a single environment seeded `seed + i`."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from wsp_env.checks import whole_number
+from wsp_env.envs.batch import INFO_KEYS, RESET_INFO, Batch
+from wsp_env.envs.single import SpectrumEnv
+from wsp_env.errors import InputError, unknown
+from wsp_env.network.subframe import Subframe
+from wsp_env.scenarios.loading import ScenarioSource
+from wsp_env.scenarios.scenario import Scenario
+
+Infos = dict[str, Any]
+
+
+class SpectrumVectorEnv(VectorEnv):
+    """Many copies of a task in one compiled step, with any of Gymnasium's autoreset modes."""
+
+    metadata = SpectrumEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    task: ClassVar[str]
+    scenario: Scenario
+    action_type: str
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioSource | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self.num_envs = whole_number("num_envs", num_envs, 1)
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            modes = (mode.value for mode in AutoresetMode)
+            raise unknown("autoreset_mode", autoreset_mode, modes) from None
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.render_mode = render_mode
+        self._batch = Batch(self, self.num_envs, scenario, **options)
+        self.single_observation_space = self._batch.observation_space()
+        self.single_action_space = self._batch.actions.space()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._ended = np.zeros(self.num_envs, bool)
+        self._everyone = np.ones(self.num_envs, bool)
+
+    @property
+    def last_subframe(self) -> Subframe:
+        """The last subframe that each copy played. A reset does not clear it."""
+        return self._batch.last_subframe(slice(None))
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: Infos | None = None
+    ) -> tuple[np.ndarray, Infos]:
+        """Restart all copies, or those in `options["reset_mask"]`; see `SpectrumEnv.reset`."""
+        options = options or {}
+        mask = np.asarray(options.get("reset_mask", self._everyone))
+        if mask.dtype != bool or mask.shape != (self.num_envs,) or not mask.any():
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one true.")
+        self._batch.restart(mask, self._seeds(seed), options.get("episode"))
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+        self._ended &= ~mask
+        return self._observations(), self._infos(mask, restarted=mask)
+
+    def step(
+        self, actions: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Infos]:
+        """Play one subframe in each copy."""
+        batch, restarted = self._batch, self._ended if self._ended.any() else None
+        if not batch.started:
+            raise ResetNeeded("Call reset() on every copy before step().")
+        if restarted is not None and self.autoreset_mode == AutoresetMode.DISABLED:
+            raise ResetNeeded("Episodes have ended. Call reset(options={'reset_mask': ended}).")
+        rewards = batch.step(batch.actions.read(actions, (self.num_envs,)), restarted)
+        outcome = batch.simulator.played.outcome
+        rewards = outcome["reward"].copy() if rewards is None else rewards
+        terminated, truncated = outcome["terminated"].copy(), outcome["truncated"].copy()
+        if restarted is not None:
+            rewards[restarted] = terminated[restarted] = truncated[restarted] = 0
+        self._ended = ended = terminated | truncated
+        final: Infos = {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any():
+            final, restarted = self._final_infos(ended), ended
+            batch.restart(ended)
+            self._ended = np.zeros_like(ended)
+        infos = self._infos(self._everyone, restarted) | final
+        return self._observations(), rewards, terminated, truncated, infos
+
+    def _seeds(self, seed: Any) -> list[int | None] | None:
+        if seed is None:
+            return None
+        if not isinstance(seed, Sequence | np.ndarray):
+            first = whole_number("seed", seed, 0)
+            return list(range(first, first + self.num_envs))
+        if len(seed) != self.num_envs:
+            raise InputError(f"Give one seed or {self.num_envs}, not {len(seed)}.")
+        return list(seed)
+
+    def _observations(self) -> np.ndarray:
+        return self._batch.simulator.state.observation.copy()
+
+    def _infos(self, present: np.ndarray, restarted: np.ndarray | None) -> Infos:
+        outcome, infos = self._batch.simulator.played.outcome, {}
+        for key in INFO_KEYS:
+            values = outcome[key].copy()
+            if restarted is not None:
+                values[restarted] = RESET_INFO[key]
+            if present is not self._everyone:
+                values[~present] = 0
+            infos[key], infos["_" + key] = values, present.copy()
+        return infos
+
+    def _final_infos(self, ended: np.ndarray) -> Infos:
+        observations = np.full(self.num_envs, None, object)
+        last = self._batch.simulator.state.observation[ended]
+        observations[ended] = np.fromiter(last, object, len(last))
+        return {
+            "final_obs": observations,
+            "_final_obs": ended.copy(),
+            "final_info": self._infos(ended, None),
+            "_final_info": ended.copy(),
+        }
+
+
+class AllocationVectorEnv(SpectrumVectorEnv):
+    """Copies of `AllocationEnv`."""
+
+    task = "allocation"
+
+
+class MatchingVectorEnv(SpectrumVectorEnv):
+    """Copies of `MatchingEnv`."""
+
+    task = "matching"
+
+
+class JointVectorEnv(SpectrumVectorEnv):
+    """Copies of `JointEnv`."""
+
+    task = "joint"
+
+
+class WeightsVectorEnv(SpectrumVectorEnv):
+    """Copies of `WeightsEnv`."""
+
+    task = "weights"

@@ -1,0 +1,126 @@
+"""Before a subframe: the report, the observation, and what the reference and the optimum cost."""
+
+import math
+
+import numpy as np
+
+from wsp_env.channels.draws import normal
+from wsp_env.channels.feed import REPORTING, RESTART, Feed, episode_draws, slot_after
+from wsp_env.jit import inline
+from wsp_env.link import PP
+from wsp_env.network.coding import gain_code, gain_of, to_db, weight_of
+from wsp_env.network.schedule import Model, allocate_pairs, assign, match_links, settle
+from wsp_env.network.state import Rules, State, Workspace
+
+_HEADROOM_SCALE = 10.0
+
+
+@inline
+def observe(rules: Rules, feed: Feed, state: State, b: int) -> None:
+    """Take copy `b`'s new channel from the feed, and write all but the observed matching."""
+    layout, copy, observation = rules.layout, state.copies[b], state.observation[b]
+    restart = feed.copies[b].order == RESTART
+    if restart:
+        copy.subframe = copy.frame_position = 0
+        copy.report_draws = episode_draws(feed, b, REPORTING)
+        for node in range(len(rules.capacity_j)):
+            state.charge_j[b, node] = rules.capacity_j[node]
+            observation[layout.weights + node] = rules.weight_codes[node]
+    if restart or rules.mean_changes:
+        for i, mean in enumerate(feed.mean[b].flat):
+            observation[layout.mean + i] = gain_code(to_db(mean))
+    if restart or rules.has_batteries:
+        _observe_charge(rules, state.charge_j[b], observation)
+    _observe_channel(rules, feed, state, b)
+    observation[layout.frame] = copy.frame_position / rules.subframes_per_frame
+    observation[layout.elapsed] = copy.subframe / rules.subframes
+
+
+@inline
+def _observe_charge(rules: Rules, charge_j: np.ndarray, observation: np.ndarray) -> None:
+    layout, emptiest = rules.layout, 1.0
+    for node in range(len(charge_j)):
+        capacity = rules.capacity_j[node]
+        share = charge_j[node] / capacity if capacity < np.inf else 1.0
+        observation[layout.charge + node], emptiest = share, min(emptiest, share)
+    for node in range(layout.size - layout.headroom):
+        above = max(observation[layout.charge + node] - emptiest, 0.0)
+        on_mains = rules.capacity_j[node] == np.inf
+        observation[layout.headroom + node] = (
+            1.0 if on_mains else math.tanh(_HEADROOM_SCALE * above)
+        )
+
+
+@inline
+def _observe_channel(rules: Rules, feed: Feed, state: State, b: int) -> None:
+    copy, truth, report = state.copies[b], state.truth[b], state.report[b]
+    now, delayed = feed.recent[b, feed.copies[b].newest], feed.recent[b, slot_after(feed, b)]
+    place, direct_error = rules.layout.report, 0.0
+    for m in range(truth.shape[0]):
+        for n in range(truth.shape[1]):
+            for k in range(4):
+                code = gain_code(to_db(now[m, n, k]))
+                truth[m, n, k] = report[m, n, k] = gain_of(code)
+                if not rules.perfect_report:
+                    error = direct_error  # the PT to PR link is measured once for all n
+                    if rules.error_db > 0 and (k != PP or n == 0):
+                        error, copy.report_draws = normal(copy.report_draws)
+                        direct_error = error if k == PP else direct_error
+                    code = gain_code(_measured_db(rules, delayed[m, n, k], error))
+                    report[m, n, k] = gain_of(code)
+                state.observation[b, place] = code
+                place += 1
+
+
+@inline
+def _measured_db(rules: Rules, gain: float, error: float) -> float:
+    measured, step = to_db(gain) + rules.error_db * error, rules.quantisation_db
+    return step * np.rint(measured / step) if step > 0 else measured
+
+
+@inline
+def plan(rules: Rules, model: Model, state: State, work: Workspace, b: int) -> None:
+    """Solve copy `b`'s coming subframe as the reference and as the optimum."""
+    copy, truth, report = state.copies[b], state.truth[b], state.report[b]
+    weights, supplied, grid = state.weights[b], state.supplied[b], model.grid
+    if not rules.control.weights:
+        for node in range(len(weights)):
+            weights[node] = weight_of(state.observation[b, rules.layout.weights + node])
+    best = supplied if rules.perfect_report and rules.exact_reference else work.choices
+    if rules.perfect_report:
+        allocate_pairs(grid, truth, weights, True, supplied, best)
+    else:
+        allocate_pairs(grid, report, weights, rules.exact_reference, supplied, supplied)
+        allocate_pairs(grid, truth, weights, True, best, best)
+
+    match_links(model, truth, weights, best, work.matcher, work.partner)
+    assign(model, truth, best, work.partner, work.blocks)
+    wsp, copy.fewest_outages = settle(model, truth, weights, work.blocks)
+    copy.optimal_cost = cost_of(rules, wsp, 0)
+
+    partner = state.reference_partner[b]
+    if copy.frame_position == 0:
+        match_links(model, report, weights, supplied, work.matcher, partner)
+    assign(model, report, supplied, partner, work.blocks)
+    wsp, outages = settle(model, truth, weights, work.blocks)
+    copy.reference_cost = cost_of(rules, wsp, outages - copy.fewest_outages)
+    _observe_matching(rules, state, b)
+
+
+@inline
+def cost_of(rules: Rules, wsp: float, excess_outages: int) -> float:
+    """WSP plus a price on each avoidable outage that no saving in power can make up for."""
+    return rules.largest_weight * (wsp + excess_outages * rules.outage_cost)
+
+
+@inline
+def _observe_matching(rules: Rules, state: State, b: int) -> None:
+    primaries, secondaries = state.supplied.shape[1:]
+    supplied = not (rules.control.matching or rules.control.weights)
+    known = supplied or state.copies[b].frame_position > 0
+    for m in range(primaries):
+        if supplied:
+            state.partner[b, m] = state.reference_partner[b, m]
+        for n in range(secondaries):
+            held = known and state.partner[b, m] == n
+            state.observation[b, rules.layout.partner + m * secondaries + n] = held

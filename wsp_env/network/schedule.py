@@ -1,0 +1,172 @@
+"""One subframe of one network: allocate every pair, match, and see who is served."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wsp_env.allocation.exact import exact
+from wsp_env.allocation.grid import Grid, demand_of, make_grid, round_up, serves
+from wsp_env.allocation.rounding import find_level_below, rounded
+from wsp_env.jit import inline, subroutine
+from wsp_env.link import LN2, PP, RATE_TOLERANCE, Choice, Pair, choose, inverse, make_pair
+from wsp_env.matching import UNMATCHED, Matcher, solve
+from wsp_env.scenarios.scenario import Scenario
+
+CHOICE = np.dtype([(name, "f8") for name in Choice._fields], align=True)
+
+# What happens on one primary's resource block. Without a partner, p_p is the direct power.
+BLOCK = np.dtype(
+    [
+        ("partner", "i8"),
+        ("theta", "f8"),
+        ("p_p", "f8"),
+        ("p_r", "f8"),
+        ("p_s", "f8"),
+        ("served", "?"),
+    ],
+    align=True,
+)
+
+
+class Model(NamedTuple):
+    """A scenario's radio, rates and energy model, for kernels."""
+
+    grid: Grid
+    direct_snr: float  # what a primary needs when it has the whole subframe
+    joules_per_watt: float  # drawn in a subframe for each watt of mean radiated power
+    idle_j: float
+
+
+def make_model(scenario: Scenario) -> Model:
+    """The `Model` of a scenario."""
+    return Model(
+        make_grid(scenario.radio, scenario.qos_primary, scenario.qos_secondary),
+        math.expm1(LN2 * scenario.qos_primary * (1 - RATE_TOLERANCE)),
+        scenario.subframe_s / scenario.energy.amplifier_efficiency,
+        scenario.subframe_s * scenario.energy.idle_w,
+    )
+
+
+@inline
+def pair_of(gains: np.ndarray, weights: np.ndarray, m: int, n: int) -> Pair:
+    """Primary `m` with secondary `n`, from (M, N, 4) gains and per-node weights."""
+    sr = gains.shape[0] + n
+    return make_pair(gains[m, n], weights[m], weights[sr], weights[sr + gains.shape[1]])
+
+
+@inline
+def write_choice(slot: np.record, choice: Choice) -> None:
+    """Copy a `Choice` into a CHOICE record."""
+    slot.theta, slot.p_p, slot.p_r, slot.p_s, slot.wsp = choice
+
+
+@subroutine
+def allocate_pairs(
+    grid: Grid,
+    gains: np.ndarray,
+    weights: np.ndarray,
+    exactly: bool,
+    newton_out: np.ndarray,
+    exact_out: np.ndarray,
+) -> None:
+    """Give all M×N pairs the rounded Newton allocation and then, if `exactly`, the exact one.
+
+    Both outputs may be one array. Rounding needs only the θ levels beside the continuous
+    optimum, so they are found in the tables; the result is that of `allocate`, to the bit.
+    """
+    for m in range(gains.shape[0]):
+        for n in range(gains.shape[1]):
+            pair = pair_of(gains, weights, m, n)
+            below = find_level_below(pair, grid)
+            choice = rounded(pair, grid, below)
+            write_choice(newton_out[m, n], choice)
+            if exactly:
+                write_choice(exact_out[m, n], exact(pair, grid, below, choice))
+
+
+@inline
+def direct_power(model: Model, gain: float) -> float:
+    """The lowest level at which a primary reaches its rate alone, or 0 if there is none."""
+    if gain * model.grid.p_max < model.direct_snr:
+        return 0.0
+    return round_up(model.grid, model.direct_snr * inverse(gain))
+
+
+@inline
+def match_links(
+    model: Model,
+    gains: np.ndarray,
+    weights: np.ndarray,
+    choices: np.ndarray,
+    matcher: Matcher,
+    partner: np.ndarray,
+) -> None:
+    """Serve the most links, then spend the least WSP, with direct transmissions counted."""
+    if choices.size == 1:
+        partner[0] = 0 if choices[0, 0].wsp < np.inf else UNMATCHED
+        return
+    for m in range(len(partner)):
+        direct = direct_power(model, gains[m, 0, PP])
+        matcher.rows[m].loss = 1 if direct > 0 else 2
+        matcher.rows[m].alone = weights[m] * direct
+        for n in range(choices.shape[1]):
+            matcher.cost[m, n] = choices[m, n].wsp
+    solve(matcher)
+    for m in range(len(partner)):
+        partner[m] = matcher.rows[m].partner
+
+
+@inline
+def assign(
+    model: Model, report: np.ndarray, choices: np.ndarray, partner: np.ndarray, blocks: np.ndarray
+) -> None:
+    """Fill the blocks. A primary without a feasible partner transmits directly, or is silent."""
+    for m in range(len(blocks)):
+        block, n = blocks[m], partner[m]
+        if n != UNMATCHED and choices[m, n].wsp < np.inf:
+            choice = choices[m, n]
+            block.partner, block.theta = n, choice.theta
+            block.p_p, block.p_r, block.p_s = choice.p_p, choice.p_r, choice.p_s
+        else:
+            block.partner, block.theta = UNMATCHED, 0.0
+            block.p_p, block.p_r, block.p_s = direct_power(model, report[m, 0, PP]), 0.0, 0.0
+
+
+@inline
+def settle(
+    model: Model, truth: np.ndarray, weights: np.ndarray, blocks: np.ndarray
+) -> tuple[float, int]:
+    """Mark who is served on the true channel. Returns the WSP and the links in outage."""
+    wsp, outages = 0.0, truth.shape[0] + truth.shape[1]
+    for m in range(len(blocks)):
+        block = blocks[m]
+        if block.partner == UNMATCHED:
+            block.served = block.p_p > 0 and truth[m, 0, PP] * block.p_p >= model.direct_snr
+            wsp += weights[m] * block.p_p
+            outages -= block.served
+        else:
+            pair = pair_of(truth, weights, m, block.partner)
+            demand = demand_of(model.grid, int(block.theta / model.grid.demands[0].theta - 0.5))
+            block.served = serves(pair, demand, block.p_p, block.p_r, block.p_s)
+            wsp += choose(pair, block.theta, block.p_p, block.p_r, block.p_s).wsp
+            outages -= 2 * block.served
+    return wsp, outages
+
+
+@inline
+def draw_energy(model: Model, blocks: np.ndarray, energy_j: np.ndarray) -> None:
+    """Set what each node draws in the subframe."""
+    primaries = len(blocks)
+    secondaries = (len(energy_j) - primaries) // 2
+    for node in range(len(energy_j)):
+        energy_j[node] = model.idle_j
+    for m in range(primaries):
+        block = blocks[m]
+        if block.partner == UNMATCHED:
+            energy_j[m] += model.joules_per_watt * block.p_p
+        else:
+            sr = primaries + block.partner
+            energy_j[m] += model.joules_per_watt * block.theta * block.p_p
+            energy_j[sr] += model.joules_per_watt * block.theta * block.p_r
+            energy_j[sr + secondaries] += model.joules_per_watt * (1 - 2 * block.theta) * block.p_s

@@ -1,0 +1,154 @@
+"""Making a `Scenario` from a built-in name, a TOML file or a dict, plus overrides."""
+
+import dataclasses
+import os
+import tomllib
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from wsp_env.errors import InputError, unknown
+from wsp_env.files.text import read_text
+from wsp_env.scenarios.scenario import Scenario
+
+ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+BUILT_IN = ("paper", "pair", "network", "lifetime", "stale", "urban", "lpwan")
+
+
+def load_scenario(source: ScenarioSource = "pair", /, **overrides: Any) -> Scenario:
+    """Make a scenario from a built-in name, a TOML file, a dict or another scenario.
+
+    A file or dict may name a `base` scenario to start from. An override of a table changes
+    only the keys that it gives: `fading={"correlation": 0.5}` or `**{"fading.correlation": 0.5}`.
+    """
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    data = _merge(_resolve(source, Path(), ()), _anchor(_nest(overrides), Path()))
+    try:
+        _check_keys(data, Scenario, "")
+        return Scenario.model_validate(data)
+    except ValidationError as error:
+        problem = _describe(error)
+    except InputError as error:
+        problem = str(error)
+    origin = f"Scenario {source}" if isinstance(source, str | os.PathLike) else "Scenario"
+    raise InputError(f"{origin}: {problem}")
+
+
+def _resolve(source: Any, folder: Path, parents: tuple[Path, ...]) -> dict[str, Any]:
+    if isinstance(source, Scenario):
+        return source.to_dict()
+    if isinstance(source, str | os.PathLike):
+        path = _find(source, folder)
+        if path in parents:
+            raise InputError(f"{path} is its own base. Remove the loop of 'base' keys.")
+        try:
+            source = tomllib.loads(read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path} is not valid TOML: {error}.") from None
+        folder, parents = path.parent, (*parents, path)
+    if not isinstance(source, Mapping):
+        raise InputError(f"A scenario is a name, a TOML file or a dict, not {source!r}.")
+    data = _anchor(_nest(source), folder)
+    if "base" not in data:
+        return data
+    return _merge(_resolve(data.pop("base"), folder, parents) | {"description": ""}, data)
+
+
+def _find(name: str | os.PathLike[str], folder: Path) -> Path:
+    if name in BUILT_IN:
+        return Path(__file__).with_name(f"{name}.toml")
+    path = folder / Path(name).expanduser()
+    if path.is_file():
+        return path.resolve()
+    if path.suffix or len(Path(name).parts) > 1:
+        raise InputError(f"There is no scenario file {path}.")
+    raise unknown("scenario", name, BUILT_IN)
+
+
+def _nest(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Plain nested dicts, with dotted keys opened up."""
+    nested: dict[str, Any] = {}
+    for key, value in data.items():
+        if isinstance(value, BaseModel):
+            value = value.model_dump()
+        elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+            value = dataclasses.asdict(value)
+        elif hasattr(value, "tolist"):
+            value = value.tolist()
+        head, dot, rest = str(key).partition(".")
+        value = {rest: value} if dot else value
+        nested = _merge(nested, {head: _nest(value) if isinstance(value, Mapping) else value})
+    return nested
+
+
+def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        old = merged.get(key)
+        if isinstance(old, dict) and isinstance(value, dict):
+            # A mast height belongs to its path-loss model, and a new model brings its own.
+            if value.get("model", old.get("model")) != old.get("model"):
+                old = {name: kept for name, kept in old.items() if name != "base_height_m"}
+            value = _merge(old, value)
+        merged[key] = value
+    return merged
+
+
+def _anchor(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Read a trace's path relative to the file that names it."""
+    trace = data.get("trace")
+    if isinstance(trace, dict) and isinstance(trace.get("file"), str | os.PathLike):
+        trace["file"] = (folder / Path(trace["file"]).expanduser()).resolve()
+    return data
+
+
+def _check_keys(data: dict[str, Any], table: type, prefix: str) -> None:
+    for key, value in data.items():
+        if key not in _keys(table):
+            raise _unknown_key(prefix + key, table, prefix)
+        inner = _keys(table)[key]
+        if inner is not None and isinstance(value, dict):
+            _check_keys(value, inner, f"{prefix}{key}.")
+
+
+def _unknown_key(key: str, table: type, prefix: str) -> InputError:
+    for name, inner in _keys(table).items():
+        if inner is not None and key.removeprefix(prefix) in _keys(inner):
+            meant = f"{prefix}{name}.{key.removeprefix(prefix)}"
+            return InputError(f"Unknown key '{key}'. Did you mean '{meant}'?")
+    return unknown("key", key, (prefix + name for name in _keys(table)))
+
+
+def _keys(table: type) -> dict[str, type | None]:
+    """A table's keys, each with the table that it holds, if any."""
+    if not issubclass(table, BaseModel):
+        return {field.name: None for field in dataclasses.fields(typing.cast(Any, table))}
+    return {name: _table_in(field.annotation) for name, field in table.model_fields.items()}
+
+
+def _table_in(annotation: Any) -> type | None:
+    for option in typing.get_args(annotation) or (annotation,):
+        if hasattr(option, "model_fields") or dataclasses.is_dataclass(option):
+            return typing.cast(type, option)
+    return None
+
+
+def _describe(error: ValidationError) -> str:
+    problems: dict[str, list[str]] = {}
+    found: dict[str, str] = {}
+    for entry in error.errors():
+        key = ".".join(p for p in entry["loc"] if isinstance(p, str) and p.isidentifier())
+        message = entry["msg"].removeprefix("Value error, ").rstrip(".")
+        message = message.replace("Input should", "should").replace("valid tuple", "list")
+        problems.setdefault(key, []).append(message)
+        if not isinstance(entry["input"], dict):
+            found[key] = f" (found {entry['input']!r})"
+    return " ".join(
+        f"{key + ': ' if key else ''}{', or '.join(dict.fromkeys(messages))}{found.get(key, '')}."
+        for key, messages in problems.items()
+    )

@@ -1,0 +1,144 @@
+"""The `Scenario` object."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import tomli_w
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from wsp_env.radio import Radio
+from wsp_env.scenarios.sections import (
+    Count,
+    Energy,
+    Fading,
+    Geometry,
+    Noise,
+    Number,
+    PathLoss,
+    Positive,
+    Report,
+    Section,
+    Trace,
+)
+
+FORMAT_VERSION = 1
+MAX_LINKS = 512
+MAX_SUBFRAMES = 10_000_000  # a float32 observation still tells each subframe apart
+WEIGHT_RANGE_DB = 120
+
+
+def _mains(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number of joules, or 'mains'")
+    return math.inf if isinstance(value, str) and value == "mains" else value
+
+
+Links = Annotated[Count, Field(ge=1, le=MAX_LINKS)]
+Subframes = Annotated[Count, Field(ge=1, le=MAX_SUBFRAMES)]
+Rate = Annotated[Number, Field(ge=0, le=1000)]
+Weight = Annotated[Number, Field(ge=0, le=1e100)]
+Battery = Annotated[float, Field(gt=0, allow_inf_nan=True), BeforeValidator(_mains)]
+
+
+class Scenario(Section):
+    """A frozen, validated description of a network. Make one with `load_scenario`."""
+
+    version: int = FORMAT_VERSION
+    description: str = ""
+    primaries: Links = 1
+    secondaries: Links = 1
+    qos_primary: Rate = 3.0
+    qos_secondary: Rate = 3.0
+    weights: tuple[Weight, ...] = (1.0, 1.0, 1.0)
+    allocator: Literal["newton", "exact"] = "newton"
+    subframes: Subframes = 100
+    subframes_per_frame: Subframes = 1
+    subframe_s: Positive = 1e-3
+    battery_j: Battery | tuple[Battery, ...] = math.inf
+    carrier_hz: Positive = 2e9
+    radio: Radio = Radio()
+    energy: Energy = Energy()
+    geometry: Geometry = Geometry()
+    path_loss: PathLoss = PathLoss()
+    device_path_loss: PathLoss | None = None
+    fading: Fading = Fading()
+    noise: Noise = Noise()
+    report: Report = Report()
+    trace: Trace | None = None
+
+    @field_validator("version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(f"this release reads version {FORMAT_VERSION}; upgrade wsp-env")
+        return version
+
+    @field_validator("battery_j", mode="before")
+    @classmethod
+    def _no_battery(cls, value: Any) -> Any:
+        return math.inf if value is None else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("weights", "battery_j"):
+            value = getattr(self, key)
+            if isinstance(value, tuple) and len(value) not in (3, self.nodes):
+                raise ValueError(
+                    f"{key} has {len(value)} values; give 3 (PT, SR, ST) "
+                    f"or one for each of the {self.nodes} nodes"
+                )
+        used = [weight for weight in self.weights if weight > 0]
+        if not used:
+            raise ValueError("weights are all zero; make at least one positive")
+        if min(used) < max(used) * 10 ** (-WEIGHT_RANGE_DB / 10) * (1 - 1e-9):
+            raise ValueError(f"weights span over {WEIGHT_RANGE_DB} dB; write 0 for a free node")
+        if self.geometry.positions is not None:
+            m, n = self.primaries, self.secondaries
+            for key, counts in {"pt": {m}, "pr": {1, m}, "sr": {n}, "st": {n}}.items():
+                if len(getattr(self.geometry.positions, key)) not in counts:
+                    wanted = " or ".join(map(str, sorted(counts)))
+                    raise ValueError(f"geometry.positions.{key} must hold {wanted} [x, y] points")
+        return self
+
+    @property
+    def nodes(self) -> int:
+        """The number of transmitters, M + 2N."""
+        return self.primaries + 2 * self.secondaries
+
+    @property
+    def node_names(self) -> list[str]:
+        """PT0, PT1, ..., SR0, ..., ST0, ...: the order of every per-node vector."""
+        counts = {"PT": self.primaries, "SR": self.secondaries, "ST": self.secondaries}
+        return [f"{role}{i}" for role, count in counts.items() for i in range(count)]
+
+    @property
+    def node_weights(self) -> np.ndarray:
+        """(M + 2N,) each node's weight."""
+        return self._per_node(self.weights)
+
+    @property
+    def node_battery_j(self) -> np.ndarray:
+        """(M + 2N,) each node's capacity in joules; inf on mains power."""
+        return self._per_node(self.battery_j)
+
+    @property
+    def has_batteries(self) -> bool:
+        """Whether any node can run out."""
+        return bool(np.isfinite(self.node_battery_j).any())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that survive JSON and TOML, and that `load_scenario` reads back."""
+        data = self.model_dump(mode="json", exclude_none=True)
+        battery = ["mains" if b == math.inf else b for b in np.ravel(self.battery_j).tolist()]
+        data["battery_j"] = battery if isinstance(self.battery_j, tuple) else battery[0]
+        return data
+
+    def to_toml(self) -> str:
+        """The text of a scenario file with every key spelled out."""
+        return tomli_w.dumps(self.to_dict())
+
+    def _per_node(self, values: float | tuple[float, ...]) -> np.ndarray:
+        if isinstance(values, tuple) and len(values) == 3:
+            return np.repeat(values, [self.primaries, self.secondaries, self.secondaries])
+        return np.broadcast_to(values, self.nodes).astype(float)

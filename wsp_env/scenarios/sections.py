@@ -1,0 +1,120 @@
+"""The tables of a scenario file. Each key is described in docs/scenarios.md."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+Number = Annotated[float, BeforeValidator(_plain)]
+Count = Annotated[int, BeforeValidator(_plain)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Points = tuple[tuple[Number, Number], ...]
+
+
+class Section(BaseModel):
+    """A frozen table that refuses unknown keys and values that are not finite."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Positions(Section):
+    """Where the nodes start, as [x, y] in metres. A single `pr` is a shared base station."""
+
+    pt: Points
+    pr: Points
+    sr: Points
+    st: Points
+
+
+class Geometry(Section):
+    """Where the nodes are and how they move."""
+
+    layout: Literal["diameter", "radius", "cell"] = "diameter"
+    radius_m: Positive = 5000.0
+    secondary_distance_m: Positive | None = None
+    speed_m_s: NonNegative = 0.0
+    positions: Positions | None = None
+
+
+class PathLoss(Section):
+    """A path-loss formula and its log-normal shadowing."""
+
+    model: Literal["power_law", "uma", "umi", "hata", "cost231"] = "power_law"
+    exponent: Annotated[Number, Field(ge=0, le=10)] = 3.8
+    line_of_sight: bool = False
+    area: Literal["urban", "suburban", "open"] = "urban"
+    large_city: bool = False
+    base_height_m: Positive = 25.0
+    device_height_m: Positive = 1.5
+    shadowing_db: Annotated[Number, Field(ge=0, le=30)] | Literal["standard"] = 0.0
+    decorrelation_m: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_height(cls, data: Any) -> Any:
+        heights = {"umi": 10.0, "hata": 30.0, "cost231": 30.0}
+        if isinstance(data, dict) and str(data.get("model")) in heights:
+            return {"base_height_m": heights[data["model"]]} | data
+        return data
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        is_3gpp = self.model in ("uma", "umi")
+        if is_3gpp and min(self.base_height_m, self.device_height_m) <= 1:
+            raise ValueError("3GPP antennas must be higher than 1 m")
+        if self.shadowing_db == "standard" and not is_3gpp:
+            raise ValueError("only uma and umi have a standard shadowing_db; give a number")
+        return self
+
+
+class Fading(Section):
+    """Small-scale fading. `correlation` is that of the complex gain, one subframe apart."""
+
+    model: Literal["none", "rayleigh", "rician"] = "none"
+    correlation: Annotated[Number, Field(ge=-1, le=1)] | Literal["jakes"] = 0.9
+    k_factor_db: Annotated[Number, Field(ge=-100, le=100)] = 6.0
+
+
+class Noise(Section):
+    """Receiver noise."""
+
+    density_dbm_hz: Annotated[Number, Field(ge=-300, le=100)] = -174.0
+    bandwidth_hz: Positive = 1.0
+    device_figure_db: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    base_figure_db: Annotated[Number, Field(ge=0, le=100)] = 0.0
+
+
+class Report(Section):
+    """How the reported channel differs from the true one."""
+
+    delay: Annotated[Count, Field(ge=0, le=1000)] = 0
+    error_db: Annotated[Number, Field(ge=0, le=30)] = 0.0
+    quantisation_db: Annotated[Number, Field(ge=0, le=100)] = 0.0
+
+    @property
+    def is_perfect(self) -> bool:
+        """Whether the report is the true channel."""
+        return not (self.delay or self.error_db or self.quantisation_db)
+
+
+class Energy(Section):
+    """What a battery pays beyond the radiated energy."""
+
+    amplifier_efficiency: Annotated[Number, Field(gt=0, le=1)] = 1.0
+    idle_w: NonNegative = 0.0
+
+
+class Trace(Section):
+    """A (T, M, N, 4) array of gains to replay."""
+
+    file: Path
+    train_share: Annotated[Number, Field(gt=0, lt=1)] | None = None
