@@ -75,11 +75,16 @@ def _decode(data: bytearray, path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
     # A file that is partly UTF-8 would spell one name in two ways if read as a code page.
-    if encoding is None and not _UTF8_LETTER.search(data):
+    if encoding is None and not _has_utf8_line(data):
         return codecs.charmap_decode(data, "strict", _windows_1252())[0]
     raise InputError(
         f"{path}, line {line}: the text is damaged, or mixes encodings. Save the file as UTF-8."
     )
+
+
+def _has_utf8_line(data: bytearray) -> bool:
+    lines = (line[0] for line in re.finditer(rb"[^\r\n]+", data) if _UTF8_LETTER.search(line[0]))
+    return any(line.decode(errors="ignore").encode() == line for line in lines)
 
 
 def _marked_encoding(data: bytearray) -> str | None:

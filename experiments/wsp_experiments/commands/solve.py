@@ -1,0 +1,62 @@
+"""`wsp solve`."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from wsp_env.files.writing import check_targets, replacing
+from wsp_env.radio import Radio
+from wsp_experiments.output import write_csv
+
+_RADIO = "Radio"
+
+
+def solve(
+    file: Annotated[Path, typer.Argument(help="A table with one pair in each row.")],
+    method: Annotated[
+        str, typer.Option(help="newton, exact, exhaustive, kkt, max_ee or random.")
+    ] = "newton",
+    out: Annotated[Path | None, typer.Option(help="Write here, not to standard output.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing --out.")] = False,
+    noise_dbm: Annotated[
+        float, typer.Option(help="Noise power over the band. The default is the letter's, in 1 Hz.")
+    ] = -174.0,
+    path_loss_exponent: Annotated[float, typer.Option(help="For distances.")] = 3.8,
+    continuous: Annotated[
+        bool, typer.Option("--continuous", help="Do not round to the levels (newton, kkt).")
+    ] = False,
+    seed: Annotated[int, typer.Option(min=0, help="For --method random.")] = 0,
+    decimal: Annotated[
+        Literal["point", "comma"] | None,
+        typer.Option(help="The decimal mark, if the file does not show it."),
+    ] = None,
+    p_min_dbm: Annotated[float, typer.Option(rich_help_panel=_RADIO)] = Radio.p_min_dbm,
+    p_max_dbm: Annotated[float, typer.Option(rich_help_panel=_RADIO)] = Radio.p_max_dbm,
+    power_step_db: Annotated[float, typer.Option(rich_help_panel=_RADIO)] = Radio.power_step_db,
+    theta_step: Annotated[float, typer.Option(rich_help_panel=_RADIO)] = Radio.theta_step,
+) -> None:
+    """Allocate time and power for each pair in a table of gains or distances.
+
+    Each link (pp, ps, sp, ss) needs one column, named like gain_pp_db (channel gain, negative),
+    loss_pp_db (path loss, positive), gain_to_noise_pp_db (in dB above 1/W) or distance_pp_m.
+
+    Optional columns: weight_pt, weight_sr, weight_st, qos_primary, qos_secondary.
+    """
+    from wsp_experiments.pairs import read_pairs, solve_pairs
+
+    radio = Radio(p_min_dbm, p_max_dbm, power_step_db, theta_step)
+    check_targets([out] if out else [], file, force)
+    pairs = read_pairs(file, noise_dbm=noise_dbm, exponent=path_loss_exponent, decimal=decimal)
+    table = solve_pairs(pairs, method, radio, discrete=not continuous, seed=seed)
+    if out is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # as --out is, whatever the locale
+        write_csv(table, sys.stdout)
+    else:
+        with replacing(out) as (draft,):
+            write_csv(table, draft)
+    feasible = f"Feasible: {table['feasible'].sum():,} of {len(table):,} pairs, by {method}."
+    print(*pairs.notes, feasible, sep="\n", file=sys.stderr)

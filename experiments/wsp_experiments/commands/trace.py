@@ -1,0 +1,138 @@
+"""`wsp trace`."""
+
+from __future__ import annotations
+
+import io
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from wsp_env.files.writing import check_targets
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from wsp_env.scenarios.scenario import Scenario
+
+_BLOCK = 100_000  # pairs allocated at a time
+
+
+def _network(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Network")
+
+
+def _reading(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Reading the file")
+
+
+def trace(
+    file: Annotated[Path, typer.Argument(help="A K7 file, a table, or a (T, M, N, 4) .npy array.")],
+    out: Annotated[Path, typer.Option(help="The scenario to write. Its gains go beside it.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
+    train_share: Annotated[
+        float | None, typer.Option(help="Train on this first share of rows; evaluate on the rest.")
+    ] = None,
+    subframes: Annotated[int | None, typer.Option(help="The length of an episode.")] = None,
+    primaries: Annotated[int | None, _network("Primary links. Default: 1.")] = None,
+    secondaries: Annotated[int | None, _network("Secondary links. Default: 1.")] = None,
+    nodes: Annotated[
+        list[str] | None,
+        _network("Each primary's transmitter and receiver, then each secondary's: PT,PR,ST,SR."),
+    ] = None,
+    channels: Annotated[list[str] | None, _network("Use only these channels: 11,15.")] = None,
+    hold: Annotated[
+        int | None, _network("Rounds for which a sample may stand in for lost ones. Default: any.")
+    ] = None,
+    reciprocal: Annotated[
+        bool, _network("Give a link that was never heard the gains of its opposite.")
+    ] = False,
+    tx_power_dbm: Annotated[float | None, _reading("The power that was sent, for RSSI.")] = None,
+    noise_dbm: Annotated[float | None, _reading("The noise floor. Default: -100.")] = None,
+    quantity: Annotated[
+        Literal["rssi-dbm", "gain-db", "loss-db", "gain-linear", "gain-to-noise"] | None,
+        _reading("What the values are, if the file does not show it."),
+    ] = None,
+    missing: Annotated[list[str] | None, _reading("Codes for no value: 127,-200.")] = None,
+    time_column: Annotated[str | None, _reading("The column of times.")] = None,
+    source_column: Annotated[str | None, _reading("The column of senders.")] = None,
+    destination_column: Annotated[str | None, _reading("The column of receivers.")] = None,
+    value_column: Annotated[str | None, _reading("The column of RSSI, gain or loss.")] = None,
+    channel_column: Annotated[str | None, _reading("The column of channels.")] = None,
+    repeats: Annotated[
+        Literal["refuse", "mean"], _reading("For different values at one time on one link.")
+    ] = "refuse",
+    date_order: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, _reading("For dates such as 01/02/2024.")
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, _reading("For times such as 1,250.")
+    ] = None,
+) -> None:
+    """Turn measured or ray-traced channels into a scenario that replays them."""
+    from wsp_env.scenarios.loading import load_scenario
+    from wsp_env.traces import TraceOptions, read_trace, save_scenario
+    from wsp_env.traces.save import scenario_files
+
+    array, _ = scenario_files(out)
+    check_targets([out, array], file, force)
+    options = TraceOptions(
+        primaries=primaries,
+        secondaries=secondaries,
+        nodes=_items(nodes),
+        quantity=quantity,
+        tx_power_dbm=tx_power_dbm,
+        noise_dbm=noise_dbm,
+        missing=_items(missing),
+        time_column=time_column,
+        source_column=source_column,
+        destination_column=destination_column,
+        value_column=value_column,
+        channel_column=channel_column,
+        channels=_items(channels),
+        hold=hold,
+        reciprocal=reciprocal,
+        repeats=repeats,
+        date_order=date_order,
+        decimal=decimal,
+    )
+    read = read_trace(file, options)
+    save_scenario(read, out, train_share=train_share, subframes=subframes, force=force)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
+    for name, fact in (
+        read.facts | _scenario_facts(load_scenario(out), read.gain_to_noise)
+    ).items():
+        print(f"{name:13}{fact}")
+    for warning in read.warnings:
+        print(f"Warning: {warning}")
+    print(f"Wrote {out} and {array}. Next:")
+    print(f"  wsp evaluate --task joint --scenario {shlex.quote(str(out))} --agent reference")
+
+
+def _items(values: list[str] | None) -> tuple[str, ...]:
+    """The items of an option that may be repeated, or hold a list with commas."""
+    return tuple(item.strip() for value in values or [] for item in value.split(","))
+
+
+def _scenario_facts(scenario: Scenario, gain_to_noise: np.ndarray) -> dict[str, str]:
+    from wsp_env import allocate
+
+    pairs, qos = gain_to_noise.reshape(-1, 4), (scenario.qos_primary, scenario.qos_secondary)
+    feasible = sum(
+        allocate(pairs[start : start + _BLOCK], qos=qos, radio=scenario.radio).feasible.sum()
+        for start in range(0, len(pairs), _BLOCK)
+    )
+    share = scenario.trace.train_share if scenario.trace else None
+    split = "training and evaluation share them (--train-share 0.7 keeps them apart)"
+    if share is not None:
+        split = f"the first {share * 100:g}% train, the rest evaluate"
+    return {
+        "Scenario": f"{scenario.primaries}x{scenario.secondaries}, episodes of "
+        f"{scenario.subframes:,} subframes",
+        "Subframes": f"{len(gain_to_noise):,}; {split}",
+        "Feasible": f"{feasible / len(pairs):.1%} of pairs, for {qos[0]:g} and {qos[1]:g} bit/s/Hz "
+        f"with up to {scenario.radio.p_max_dbm:g} dBm",
+    }

@@ -1,0 +1,155 @@
+"""`wsp solve` and `wsp trace`, as a user runs them."""
+
+import io
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from wsp_env import Radio, allocate, load_scenario
+from wsp_experiments.cli import main
+
+DISTANCES = "distance_pp_m,distance_ps_m,distance_sp_m,distance_ss_m"
+ROW = "10000,5000,5000,5000"
+LOG = "time,src,dst,rssi\n" + "".join(
+    f"{time},{link},{127 if time == 3 else -60 - time}\n"
+    for time in range(10)
+    for link in ("a,b", "a,d", "d,b", "c,d")
+)
+TRACE = "trace log.csv --tx-power-dbm 0 --missing 127,-200 --out site/lab.toml"
+
+
+@pytest.fixture
+def wsp(tmp_path, monkeypatch, capsys):
+    """Run a command in an empty folder, and return what it printed for its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def wsp(command, status=0):
+        monkeypatch.setattr(sys, "argv", ["wsp", *command.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed.err
+        return printed.err if status else printed.out
+
+    return wsp
+
+
+@pytest.fixture
+def solve(wsp, tmp_path):
+    def solve(text, options="", status=0):
+        (tmp_path / "pairs.csv").write_text(text)
+        printed = wsp(f"solve pairs.csv {options}", status)
+        return printed if status else pd.read_csv(io.StringIO(printed))
+
+    return solve
+
+
+def test_distances_give_the_check_values_of_the_letters_geometry(solve):
+    text = DISTANCES + "".join(f"\n10000,{d},5000,5000" for d in (5000, 10000, 15000))
+    exact, smooth = solve(text, "--method exact"), solve(text, "--continuous")
+    np.testing.assert_allclose(exact.wsp_w, [2.5118864e-4, 1.0295514e-3, 3.4775840e-3], rtol=1e-7)
+    np.testing.assert_allclose(smooth.wsp_w, [2.2591315e-4, 9.4335871e-4, 3.2713054e-3], rtol=1e-6)
+    np.testing.assert_allclose(smooth[["achieved_primary", "achieved_secondary"]], 3, rtol=1e-6)
+
+
+def test_each_column_and_option_reaches_the_allocator(solve):
+    result = solve(
+        "Q_s;Loss ps (dB);gain_pp_db;W_ST;gain_to_noise_sp_db;d_ss_m;weight_pt;qos_primary\n"
+        "1,5;80;-95,5;0,25;50;100;4;2\n",
+        "--noise-dbm -100 --path-loss-exponent 4 --p-max-dbm 10 --power-step-db 0.5",
+    )
+    gains = [10**-9.55 / 1e-13, 1e-8 / 1e-13, 1e5, 100**-4 / 1e-13]
+    radio = Radio(p_max_dbm=10, power_step_db=0.5)
+    expected = allocate(gains, (4, 1, 0.25), (2, 1.5), radio=radio)
+    assert result.feasible[0]
+    np.testing.assert_allclose(result[["theta", "wsp_w"]], [[expected.theta, expected.wsp]])
+    dbm = result[["power_pt_dbm", "power_sr_dbm", "power_st_dbm"]].to_numpy()[0]
+    np.testing.assert_allclose(10 ** (dbm / 10) / 1000, expected.power_w)
+
+
+def test_rows_keep_their_order_labels_and_repeats(solve):
+    result = solve(f"name,{DISTANCES},qos_primary\nb,{ROW},\n=1+1,{ROW},90\nb,{ROW},3\n")
+    assert result.name.tolist() == ["b", "'=1+1", "b"]
+    assert result.feasible.tolist() == [True, False, True]
+    assert result.wsp_w[0] == result.wsp_w[2]
+    assert result.loc[1, "theta":].isna().all()
+
+
+def test_distances_are_floored_at_a_metre_and_a_dead_link_is_ordinary(solve):
+    result = solve(f"{DISTANCES}\ninf,0,0.5,1\ninf,1,1,1\n1,1,1,inf\n", "--noise-dbm -20")
+    assert result.feasible.tolist() == [True, True, False]
+    assert result.wsp_w[0] == result.wsp_w[1]
+
+
+def test_a_result_can_be_solved_again(solve):
+    first = solve(f"name,{DISTANCES}\na,{ROW}\n")
+    pd.testing.assert_frame_equal(solve(first.to_csv(index=False)), first)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("pp_db,ps_db,sp_db,ss_db\n52,63,63,63", "line 2, column 'pp_db': '52' is not a channel"),
+        ("pp,ps,sp,ss\n1,1,1,1", "gain_pp_db, loss_pp_db"),
+        ("pp_db,ps_db,sp_db\n-1,-1,-1", "no ss column"),
+        (f"{DISTANCES},gain_pp_db\n{ROW},-1", "could be the pp column"),
+        (f"{DISTANCES}\n{ROW}\n1,-1,1,1", "line 3, column 'distance_ps_m'"),
+        (f"{DISTANCES}\n1,,1,1", "the empty cell is not a number"),
+        (f"{DISTANCES}\n10.000,5.000,5.000,5.000".replace(",", ";"), "thousands separator"),
+        (f"name,{DISTANCES}\na,{ROW}\nTotal,{ROW}", "line 3, column 'name'"),
+        (f"{DISTANCES},wieght_pt\n{ROW},2", "'wieght_pt' looks like a setting"),
+        (f"{DISTANCES},noise_dbm\n{ROW},-90", "'noise_dbm' looks like a setting"),
+        (f"{DISTANCES},w_pt,w_sr,w_st\n{ROW},0,0,0", "line 2, column 'w_st'"),
+        (f"{DISTANCES},qos_primary\n{ROW},-3", "line 2, column 'qos_primary'"),
+        (f"{DISTANCES},qos_primary\n{ROW},nan", "line 2, column 'qos_primary'"),
+    ],
+)
+def test_a_doubtful_table_is_refused(solve, text, message):
+    assert message in solve(text, status=2)
+
+
+def test_solve_replaces_a_file_only_when_told_and_never_its_input(wsp, tmp_path):
+    (tmp_path / "pairs.csv").write_text(f"{DISTANCES}\n{ROW}\n")
+    (tmp_path / "out.csv").write_text("mine")
+    assert "--force" in wsp("solve pairs.csv --out out.csv", 2)
+    assert "destroy the input" in wsp("solve pairs.csv --out pairs.csv --force", 2)
+    assert (tmp_path / "out.csv").read_text() == "mine"
+    wsp("solve pairs.csv --out out.csv --force")
+    assert (tmp_path / "out.csv").read_text() == wsp("solve pairs.csv")
+
+
+def test_trace_reports_what_it_read(wsp, tmp_path):
+    (tmp_path / "log.csv").write_text(LOG)
+    report = " ".join(wsp(f"{TRACE} --train-share 0.5").split())
+    for fact in (
+        "Rows 40 read, 36 kept",
+        "4 without a value",
+        "Links 4 of 12 heard",
+        "Primaries a -> b Secondaries c -> d",
+        "median 1, most 2",
+        "-100 dBm (assumed",
+        "Subframes 9; the first 50% train",
+        "Feasible 100.0%",
+    ):
+        assert fact in report
+    assert load_scenario(tmp_path / "site/lab.toml").subframes == 2
+
+
+def test_trace_replaces_files_only_when_told(wsp, tmp_path):
+    (tmp_path / "log.csv").write_text(LOG)
+    wsp(TRACE)
+    before = np.load("site/lab.gains.npy")
+    assert "--force" in wsp(f"{TRACE} --noise-dbm -90", 2)
+    assert "destroy the input" in wsp("trace site/lab.gains.npy --out site/lab.toml --force", 2)
+    np.testing.assert_array_equal(np.load("site/lab.gains.npy"), before)
+    wsp(f"{TRACE} --noise-dbm -90 --force")
+    np.testing.assert_allclose(np.load("site/lab.gains.npy"), before / 10)
+    assert {path.name for path in (tmp_path / "site").iterdir()} == {"lab.toml", "lab.gains.npy"}
+
+
+def test_a_refused_trace_writes_nothing(wsp, tmp_path):
+    (tmp_path / "log.csv").write_text(LOG)
+    assert "line 14" in wsp("trace log.csv --tx-power-dbm 0 --out site/lab.toml", 2)
+    assert [path.name for path in tmp_path.iterdir()] == ["log.csv"]

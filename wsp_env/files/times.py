@@ -1,0 +1,166 @@
+"""From a column's text to times that can be sorted and subtracted."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import replace
+from datetime import datetime
+from itertools import count
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from wsp_env.files.numbers import Decimal, read_numbers, to_number
+from wsp_env.files.table import Column
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+_DAY = 86_400
+_CLOCK = re.compile(
+    r"(?<![\d.])(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?(?![\d:.,])"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<utc>z|utc|gmt)?"
+    r" ?(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
+    re.IGNORECASE,
+)
+_COMPACT = re.compile(r"(\d{8})[T_ -](\d\d)(\d\d)(\d\d)")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
+_CLEAR = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d")
+_FORMATS: dict[DateOrder, tuple[str, ...]] = {
+    "dmy": (*_CLEAR, "%d %m %Y", "%d %m %y", "%d %b %y"),
+    "mdy": (*_CLEAR, "%m %d %Y", "%m %d %y", "%b %d %y"),
+    "ymd": (*_CLEAR, "%y %m %d", "%y %b %d"),
+}
+_NOT_A_TIME = "is not a time. Write every time as a number, or like 2024-01-31 14:05:09."
+
+
+class Times(NamedTuple):
+    """Each row's time from an arbitrary origin: in seconds, or in a numeric column's own unit."""
+
+    values: np.ndarray
+    in_seconds: bool
+
+
+def read_times(
+    column: Column,
+    dates: Column | None = None,
+    *,
+    order: DateOrder | None = None,
+    decimal: Decimal | None = None,
+) -> Times:
+    """Read numbers, dates, times of day or both. `dates` supplies dates that `column` lacks."""
+    if not math.isnan(to_number(column.cell(0))):
+        if dates is not None and len(dates.texts) > 1:
+            raise column.error(
+                0,
+                f"is a number, so it cannot be joined to the column '{dates.title}'. If it "
+                f'counts on from day to day, give --time-column "{column.title}".',
+            )
+        values = read_numbers(column, decimal, cure="Write every time in the same way.")
+        column.reject(np.isinf(values), _NOT_A_TIME)
+        return Times(values, in_seconds=False)
+    own_dates, seconds = _split(column)
+    if own_dates.texts != [""]:
+        # Spreadsheets export a time of day with a made-up date, such as 1899-12-30.
+        if dates is not None and len(own_dates.texts) == 1 < len(dates.texts):
+            problem = f"has one date throughout, but '{dates.title}' has several. Remove either."
+            raise column.error(0, problem)
+        days = _days(own_dates, column, order)
+    elif dates is not None:
+        days = _days(_split(dates)[0], dates, order)
+    else:
+        _refuse_midnight(column, seconds)
+        days = np.zeros(1)
+    return Times((days - days.min()) * _DAY + seconds, in_seconds=True)
+
+
+def _split(column: Column) -> tuple[Column, np.ndarray]:
+    """The cells' dates, still as text, and their seconds since midnight (UTC, if zoned)."""
+    dates: dict[str, int] = defaultdict(count().__next__)
+    parts = ((dates[date], seconds, zoned) for date, seconds, zoned in map(_parts, column.texts))
+    rows = np.fromiter(parts, [("date", int), ("seconds", float), ("zoned", bool)])[column.codes]
+    column.reject(np.isnan(rows["seconds"]), _NOT_A_TIME)
+    column.reject(
+        rows["zoned"] != rows["zoned"][0],
+        f"cannot be compared with line {column.lines[0]}: only one of the two has a time zone. "
+        "Give every time a zone, or none.",
+    )
+    return replace(column, texts=list(dates), codes=rows["date"]), rows["seconds"]
+
+
+def _parts(text: str) -> tuple[str, float, bool]:
+    """One cell's date, its seconds since midnight, and whether it names a zone."""
+    if ":" not in text:
+        text = _COMPACT.sub(r"\1 \2:\3:\4", text)
+    elif not text.isascii():
+        text = " ".join(text.split())
+    clock = _CLOCK.search(text, max(text.find(":") - 2, 0))
+    if clock is None:
+        return text, 0.0 if text else math.nan, False
+    date = text[: clock.start()].rstrip("Tt ") + " " + text[clock.end() :]
+    return date.strip(), _seconds(clock), bool(clock["utc"] or clock["sign"])
+
+
+def _seconds(clock: re.Match[str]) -> float:
+    hour, minute, second, half, _, sign, hours, minutes = clock.groups()
+    whole = int(hour)
+    if whole > (12 if half else 24):
+        return math.nan
+    if half:
+        whole = whole % 12 + (12 if half in "pP" else 0)
+    whole = whole * 60 + int(minute)
+    if sign:
+        whole -= int(sign + "1") * (int(hours) * 60 + int(minutes or 0))
+    return whole * 60 + float(second.replace(",", ".") if second else 0)
+
+
+def _refuse_midnight(column: Column, seconds: np.ndarray) -> None:
+    column.reject(
+        seconds > seconds.min() + _DAY / 2,
+        f"is over 12 hours after line {column.lines[seconds.argmin()]} or else on the day "
+        "before it. Add the date to each time, or in a column named date.",
+    )
+
+
+def _days(dates: Column, shown: Column, order: DateOrder | None) -> np.ndarray:
+    """Each row's day, under the one order of day, month and year that fits every row."""
+    readings = {
+        name: _days_in_order(dates.texts, name, order is None)[dates.codes]
+        for name in ([order] if order else _FORMATS)
+    }
+    whole = {name: days for name, days in readings.items() if not np.isnan(days).any()}
+    if not whole:
+        furthest = max(int(np.isnan(days).argmax()) for days in readings.values())
+        raise shown.error(furthest, _NOT_A_TIME)
+    first, *others = whole.values()
+    for days in others:
+        shown.reject(
+            days - days[0] != first - first[0],
+            "has its day and month in an order that the file does not show. "
+            f"Give --date-order {' or '.join(whole)}.",
+        )
+    return first
+
+
+def _days_in_order(texts: list[str], order: DateOrder, by_custom: bool) -> np.ndarray:
+    """Day numbers, and NaN from the first text on that this order cannot read."""
+    days = np.full(len(texts), math.nan)
+    for place, text in enumerate(texts):
+        days[place] = _day(text, order, by_custom)
+        if math.isnan(days[place]):
+            break
+    return days
+
+
+def _day(text: str, order: DateOrder, by_custom: bool) -> float:
+    """A date's day number, or NaN. By custom, 01.02.2024 and 01-Feb-24 start with the day."""
+    if by_custom and re.fullmatch(r"\d\d?(\.\d\d?\.|[- ][A-Za-z]{3}[- ])\d+", text):
+        order = "dmy"
+    words = " ".join(re.findall(r"[^\s,./_-]+", _WEEKDAY.sub("", text)))
+    for layout in _FORMATS[order]:
+        if layout == "%Y%m%d" and len(words) != 8:
+            continue
+        try:
+            return datetime.strptime(words, layout).toordinal()
+        except ValueError:
+            continue
+    return math.nan

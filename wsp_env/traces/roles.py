@@ -1,0 +1,100 @@
+"""Which of a trace's nodes play the primary and secondary transmitters and receivers."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wsp_env.errors import InputError, unknown
+from wsp_env.traces.samples import label
+
+_CANDIDATES = 1000  # the search keeps to this many of the most often heard nodes
+_STARTS = 200
+
+
+class Layout(NamedTuple):
+    """The seats of an M×N network: PT and PR of each primary, then ST and SR of each secondary."""
+
+    primaries: int
+    secondaries: int
+
+    @property
+    def seats(self) -> int:
+        """The number of nodes needed."""
+        return 2 * (self.primaries + self.secondaries)
+
+    def links(self) -> np.ndarray:
+        """(M, N, 4, 2): the seats at the start and end of pp, ps, sp and ss."""
+        pt, st = np.meshgrid(
+            2 * np.arange(self.primaries),
+            2 * (self.primaries + np.arange(self.secondaries)),
+            indexing="ij",
+        )
+        pr, sr = pt + 1, st + 1
+        return np.stack([np.stack([pt, pt, sr, st], -1), np.stack([pr, sr, pr, sr], -1)], -1)
+
+
+def named_nodes(wanted: tuple[str, ...], nodes: list[str], layout: Layout) -> np.ndarray:
+    """The user's nodes, seat by seat."""
+    names = [label(name) for name in wanted]
+    if len(names) != layout.seats or len(set(names)) != len(names):
+        raise InputError(
+            f"--nodes needs {layout.seats} different names for --primaries {layout.primaries} and "
+            f"--secondaries {layout.secondaries}: each primary's transmitter and receiver, then "
+            f"each secondary's. It has {len(set(names))} different ones among {len(names)}."
+        )
+    for name in names:
+        if name not in nodes:
+            raise unknown("node", name, nodes[:100])
+    return np.array([nodes.index(name) for name in names])
+
+
+def pick_nodes(rows: pd.DataFrame, layout: Layout) -> np.ndarray:
+    """Nodes, seat by seat, with as many of the needed links heard as a local search finds.
+
+    Among those, more samples are better. The gains play no part, so the choice does not favour
+    strong links beyond the need to hear them.
+    """
+    activity = pd.concat([rows["source"], rows["destination"]]).value_counts().sort_index()
+    nodes = np.sort(activity.nlargest(max(_CANDIDATES, layout.seats)).index)
+    counts = rows[rows["source"].isin(nodes) & rows["destination"].isin(nodes)].value_counts(
+        ["source", "destination"]
+    )
+    worth = np.zeros((len(nodes), len(nodes)))
+    ends = tuple(np.searchsorted(nodes, counts.index.get_level_values(i)) for i in range(2))
+    needs = np.zeros((layout.seats, layout.seats))
+    needs[tuple(layout.links().reshape(-1, 2).T)] = 1
+    worth[ends] = counts.to_numpy() + needs.sum() * counts.max()  # whole numbers: sums are exact
+    rng = np.random.default_rng(0)
+    starts = max(4, min(_STARTS, 40_000 // layout.seats**2))
+    seatings = (_improve(_grow(worth, needs, rng), worth, needs) for _ in range(starts))
+    return nodes[max(seatings, key=lambda seated: (needs * worth[np.ix_(seated, seated)]).sum())]
+
+
+def _grow(worth: np.ndarray, needs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Fill the seats one by one, each with the node best linked to those already seated."""
+    seated = np.full(len(needs), -1)
+    linked = needs + needs.T
+    for _ in seated:
+        taken = seated >= 0
+        seat = np.where(taken, -1, linked @ taken + rng.random(len(needs))).argmax()
+        fit = needs[seat, taken] @ worth[:, seated[taken]].T
+        fit += needs[taken, seat] @ worth[seated[taken]]
+        fit[seated[taken]] = -1
+        seated[seat] = rng.choice(np.flatnonzero(fit == fit.max()))
+    return seated
+
+
+def _improve(seated: np.ndarray, worth: np.ndarray, needs: np.ndarray) -> np.ndarray:
+    """Make the best replacement of one node, or swap of two, until none helps."""
+    while True:
+        fit = needs @ worth[:, seated].T + needs.T @ worth[seated]  # (seat, node)
+        change = fit - fit[np.arange(len(seated)), seated][:, None]
+        moves, between = change[:, seated], worth[np.ix_(seated, seated)]
+        # A swap is two moves, each of which has left out the links between the two seats.
+        change[:, seated] = moves + moves.T + (needs + needs.T) * (between + between.T)
+        seat, node = np.unravel_index(change.argmax(), change.shape)
+        if change[seat, node] <= 0:
+            return seated
+        seated[seated == node] = seated[seat]
+        seated[seat] = node
