@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from wsp_env.checks import whole_number
 from wsp_env.envs.batch import INFO_KEYS, RESET_INFO, Batch
 from wsp_env.network.subframe import Subframe
+from wsp_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer, checked_mode
 from wsp_env.scenarios.loading import ScenarioSource
 from wsp_env.scenarios.scenario import Scenario
 
@@ -17,7 +18,10 @@ from wsp_env.scenarios.scenario import Scenario
 class SpectrumEnv(gym.Env):
     """A batch of one."""
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012 (Gymnasium's convention)
+    metadata: dict[str, Any] = {  # noqa: RUF012 (Gymnasium's convention)
+        "render_modes": list(RENDER_MODES),
+        "render_fps": RENDER_FPS,
+    }
     task: ClassVar[str]
     scenario: Scenario
     action_type: str
@@ -26,7 +30,7 @@ class SpectrumEnv(gym.Env):
         self, scenario: ScenarioSource | None = None, render_mode: str | None = None, **options: Any
     ) -> None:
         self.metadata = dict(self.metadata)
-        self.render_mode = render_mode
+        self.render_mode, self._viewer = checked_mode(render_mode), Viewer()
         self._batch = Batch(self, 1, scenario, **options)
         self.observation_space = self._batch.observation_space()
         self.action_space = self._batch.actions.space()
@@ -45,6 +49,8 @@ class SpectrumEnv(gym.Env):
         self._batch.restart(np.ones(1, bool), [seed], (options or {}).get("episode"))
         super().reset(seed=seed)
         self._running = True
+        if self.render_mode == "human":
+            self.render()
         return self._batch.simulator.state.observation[0].copy(), dict(RESET_INFO)
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -55,6 +61,8 @@ class SpectrumEnv(gym.Env):
         rewards = batch.step(batch.actions.read(action, ()))
         *totals, _, reward, terminated, truncated = batch.simulator.played.outcome.item(0)
         self._running = not (terminated or truncated)
+        if self.render_mode == "human":
+            self.render()
         return (
             batch.simulator.state.observation[0].copy(),
             reward if rewards is None else rewards.item(),
@@ -62,6 +70,15 @@ class SpectrumEnv(gym.Env):
             truncated,
             dict(zip(INFO_KEYS, totals, strict=True)),
         )
+
+    def render(self) -> Any:
+        """The episode's latest subframe: pixels, text, or None after showing it to a human."""
+        frames = self._viewer.render(self.render_mode, self._batch, np.array([not self._running]))
+        return None if frames is None else frames[0]
+
+    def close(self) -> None:
+        """Close the window, if one is open."""
+        self._viewer.close()
 
 
 class AllocationEnv(SpectrumEnv):

@@ -14,6 +14,7 @@ from wsp_env.envs.batch import INFO_KEYS, RESET_INFO, Batch
 from wsp_env.envs.single import SpectrumEnv
 from wsp_env.errors import InputError, unknown
 from wsp_env.network.subframe import Subframe
+from wsp_env.rendering.viewer import Viewer, checked_mode
 from wsp_env.scenarios.loading import ScenarioSource
 from wsp_env.scenarios.scenario import Scenario
 
@@ -43,7 +44,7 @@ class SpectrumVectorEnv(VectorEnv):
             modes = (mode.value for mode in AutoresetMode)
             raise unknown("autoreset_mode", autoreset_mode, modes) from None
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.render_mode = render_mode
+        self.render_mode, self._viewer = checked_mode(render_mode), Viewer()
         self._batch = Batch(self, self.num_envs, scenario, **options)
         self.single_observation_space = self._batch.observation_space()
         self.single_action_space = self._batch.actions.space()
@@ -69,6 +70,8 @@ class SpectrumVectorEnv(VectorEnv):
         if isinstance(seed, int):
             super().reset(seed=seed)
         self._ended &= ~mask
+        if self.render_mode == "human" and self._batch.started:
+            self.render()
         return self._observations(), self._infos(mask, restarted=mask)
 
     def step(
@@ -93,7 +96,17 @@ class SpectrumVectorEnv(VectorEnv):
             batch.restart(ended)
             self._ended = np.zeros_like(ended)
         infos = self._infos(self._everyone, restarted) | final
+        if self.render_mode == "human":
+            self.render()
         return self._observations(), rewards, terminated, truncated, infos
+
+    def render(self) -> tuple[Any, ...] | None:
+        """A frame for each copy. In `human` mode the first copy is shown instead."""
+        return self._viewer.render(self.render_mode, self._batch, self._ended)
+
+    def close_extras(self, **kwargs: Any) -> None:
+        """Close the window, if one is open."""
+        self._viewer.close()
 
     def _seeds(self, seed: Any) -> list[int | None] | None:
         if seed is None:

@@ -1,0 +1,81 @@
+"""The panels of the subframe's phases and of the batteries."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+
+from wsp_env.network.subframe import Subframe
+from wsp_env.rendering.scene import Scene, in_dbm
+from wsp_env.rendering.style import FAINT, FONT, MOST_LABELS, MOST_ROWS, OUTAGE, ROLES, title_panel
+
+_NARROWEST_LABEL = 0.07  # of a subframe
+_Box = tuple[float, float, float, float, str]  # left, right, bottom, top, colour
+
+
+def draw_phases(ax: Axes, scene: Scene) -> None:
+    """A row for each resource block, split into θ, θ and 1 − 2θ."""
+    rows, s = scene.scenario.primaries, scene.played
+    labelled = rows <= MOST_ROWS
+    half = 0.4 if labelled else 0.5
+    ax.set(xlim=(0, 1.03), ylim=(max(rows, 3) - 0.5, -0.5))
+    title = "Phases on each resource block" + (", with powers in dBm" if labelled else "")
+    title_panel(ax, title)
+    boxes: list[_Box] = [(0, 1, m - half, m + half, FAINT) for m in range(rows)]
+    if s is not None:
+        for m in range(rows):
+            boxes += [(a, b, m - half, m + half, ROLES[k]) for k, (a, b) in _phases(s, m)]
+            if not s.served[m]:
+                boxes.append((1.01, 1.03, m - half, m + half, OUTAGE))
+            if labelled:
+                _label_block(ax, s, m)
+    _fill(ax, boxes)
+
+
+def _phases(s: Subframe, m: int) -> list[tuple[int, tuple[float, float]]]:
+    """(role, (start, end)) of each transmission on block `m`."""
+    if s.partner[m] < 0:
+        return [(0, (0, 1))] if s.power_w[m, 0] > 0 else []
+    return list(enumerate(itertools.pairwise([0, s.theta[m], 2 * s.theta[m], 1])))
+
+
+def _label_block(ax: Axes, s: Subframe, m: int) -> None:
+    alone = "direct" if s.power_w[m, 0] > 0 else "silent"
+    name = f"PT{m} {alone}" if s.partner[m] < 0 else f"PT{m} + SR{s.partner[m]}"
+    ax.text(-0.015, m, name, ha="right", va="center", size=FONT)
+    for role, (start, end) in _phases(s, m):
+        if end - start >= _NARROWEST_LABEL:
+            level, colour = in_dbm(s.power_w[m, role]), "black" if role == 1 else "white"
+            ax.text((start + end) / 2, m, level, ha="center", va="center", size=FONT, c=colour)
+
+
+def draw_batteries(ax: Axes, scene: Scene) -> None:
+    """A bar for each node with a battery."""
+    scenario, nodes = scene.scenario, np.flatnonzero(np.isfinite(scene.charge))
+    ax.set(xlim=(-0.5, max(len(nodes), 6) - 0.5), ylim=(0, 1))
+    if not len(nodes):
+        title_panel(ax, "No batteries: every node is on mains power")
+        return
+    names, lowest = scenario.node_names, nodes[scene.charge[nodes].argmin()]
+    title = f"Battery left: the least is {names[lowest]}'s {scene.charge[lowest]:.1%}"
+    title_panel(ax, title)
+    colours = np.repeat(ROLES, [scenario.primaries, scenario.secondaries, scenario.secondaries])
+    depleted = -1 if scene.played is None else scene.played.depleted
+    half, boxes = 0.4 if len(nodes) <= MOST_LABELS else 0.5, []
+    for x, node in enumerate(nodes):
+        boxes.append((x - half, x + half, 0, 1, OUTAGE if node == depleted else FAINT))
+        boxes.append((x - half, x + half, 0, scene.charge[node], colours[node]))
+        if len(nodes) <= MOST_LABELS:
+            turn = 90 if len(nodes) > MOST_ROWS else 0
+            ax.text(x, -0.03, names[node], ha="center", va="top", size=FONT, rotation=turn)
+    _fill(ax, boxes)
+
+
+def _fill(ax: Axes, boxes: Sequence[_Box]) -> None:
+    """Draw boxes as one artist, however many there are."""
+    corners = [[(x0, y0), (x1, y0), (x1, y1), (x0, y1)] for x0, x1, y0, y1, _ in boxes]
+    colours = [box[-1] for box in boxes]
+    shapes = PolyCollection(corners, facecolors=colours, linewidths=0, antialiaseds=False)
+    ax.add_collection(shapes, autolim=False)
