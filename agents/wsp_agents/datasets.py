@@ -1,0 +1,192 @@
+"""Recording an agent's episodes as a Minari dataset."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+
+from wsp_agents.base import Agent
+from wsp_agents.registry import make_agent
+from wsp_env.checks import real_array, whole_number
+from wsp_env.errors import InputError, require
+from wsp_env.scenarios.loading import ScenarioSource, load_scenario
+from wsp_env.tasks import find_task
+
+if TYPE_CHECKING:
+    from minari import MinariDataset
+    from minari.data_collector import EpisodeBuffer
+
+__all__ = ["record_dataset"]
+
+FORMAT_VERSION = 1
+_ROOT = "MINARI_DATASETS_PATH"
+_STEPS_IN_MEMORY = 50_000
+
+
+def record_dataset(
+    dataset_id: str,
+    task: str = "allocation",
+    scenario: ScenarioSource | None = None,
+    agent: Agent | str = "reference",
+    episodes: int = 100,
+    seed: int = 0,
+    *,
+    folder: Path | str | None = None,
+    stream: str = "train",
+    action_type: str = "box",
+    reward: str | None = None,
+    weight_policy: str | None = None,
+    channel: str | None = None,
+    on_episode: Callable[[], None] = lambda: None,
+    **overrides: Any,
+) -> MinariDataset:
+    """Record episodes 0 to `episodes` − 1 of `seed`. The dataset appears whole or not at all.
+
+    Args:
+        dataset_id: such as `wsp/pair/reference-v0`. An existing dataset is never replaced.
+        agent: a name for `make_agent`, or an agent.
+        folder: where datasets are kept, if not in Minari's own folder.
+        stream: `train` shares no episode with `evaluate`, so offline learning never sees those.
+        on_episode: called after each episode.
+
+    The other arguments are the environment's. Minari stores them as JSON, so they are names.
+    """
+    for module in ("minari", "h5py"):
+        require(module, "datasets")
+    episodes, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed, 0)
+    if seed >= 2**64:
+        raise InputError("Minari stores seeds of up to 64 bits. Choose a smaller seed.")
+    names = {"reward": reward, "weight_policy": weight_policy, "channel": channel}
+    for key, value in names.items():
+        if not isinstance(value, str | None):
+            raise InputError(f"A dataset stores its {key} by name. Write it as 'module:factory'.")
+    chosen = load_scenario(find_task(task).scenario if scenario is None else scenario, **overrides)
+    options: dict[str, Any] = names | {"scenario": chosen.to_dict(), "action_type": action_type}
+    env = gym.make(find_task(task).env_id, stream=stream, **options)
+    eval_env = gym.make(find_task(task).env_id, stream="evaluate", **options)
+    actor: Any = agent if hasattr(agent, "predict") else make_agent(str(agent), env, seed=seed)
+    label = type(agent).__name__ if actor is agent else str(agent)
+
+    with _staged(dataset_id, folder) as target:
+        dataset = _empty_dataset(dataset_id, env, eval_env, label)
+        waiting, steps = [], 0
+        for index in range(episodes):
+            waiting.append(_play(env, actor, seed, index))
+            steps += len(waiting[-1])
+            if steps >= _STEPS_IN_MEMORY or index == episodes - 1:
+                dataset.update_dataset_from_buffer(waiting)
+                waiting, steps = [], 0
+            on_episode()
+    return type(dataset)(target / "data")
+
+
+def _play(env: gym.Env, agent: Agent, seed: int, index: int) -> EpisodeBuffer:
+    from minari.data_collector import EpisodeBuffer
+
+    options = {"episode": index}
+    observation, info = env.reset(seed=seed, options=options)
+    observations, infos, steps = [observation], [info], []
+    state, ended = None, False
+    while not ended:
+        memory = () if state is None else (state, np.zeros(1, bool))
+        action, state = agent.predict(observation.copy(), *memory, deterministic=True)  # type: ignore[misc]
+        action = _as_stored(action, env.action_space)
+        observation, reward, terminated, truncated, info = env.step(action)
+        observations.append(observation)
+        infos.append(info)
+        steps.append((action, reward, terminated, truncated))
+        ended = terminated or truncated
+    actions, rewards, terminations, truncations = map(list, zip(*steps, strict=True))
+    return EpisodeBuffer(
+        seed=seed,
+        options=options,
+        observations=observations,
+        actions=[action.astype(env.action_space.dtype) for action in actions],
+        rewards=rewards,
+        terminations=terminations,
+        truncations=truncations,
+        infos={key: [info[key] for info in infos] for key in info},
+    )
+
+
+def _as_stored(action: Any, space: gym.Space) -> np.ndarray:
+    """The action as the dataset will hold it, so that replaying it gives the same step."""
+    values = real_array("The action", action)
+    if isinstance(space, gym.spaces.Box) and np.isfinite(values).all():
+        return np.clip(values, -1, 1).astype(np.float32)
+    return values.copy()
+
+
+def _empty_dataset(dataset_id: str, env: gym.Env, eval_env: gym.Env, agent: str) -> MinariDataset:
+    import minari
+
+    assert env.spec is not None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "`(code_permalink|author|author_email)` is set to None")
+        dataset = minari.create_dataset_from_buffers(
+            dataset_id,
+            [],
+            env,
+            eval_env,
+            algorithm_name=agent,
+            description=f"Episodes of {agent} in {env.spec.id}.",
+            data_format="hdf5",
+            requirements=[f"wsp-env>={version('wsp-env')}"],
+        )
+    dataset.storage.update_metadata({"wsp_format_version": FORMAT_VERSION})
+    return dataset
+
+
+@contextlib.contextmanager
+def _staged(dataset_id: str, folder: Path | str | None) -> Iterator[Path]:
+    """Have Minari write to a hidden folder, then move the dataset to the path that is yielded."""
+    from minari.dataset.minari_dataset import parse_dataset_id
+    from minari.namespace import create_namespace, list_local_namespaces
+    from minari.storage import get_dataset_path
+
+    try:
+        namespace = parse_dataset_id(dataset_id)[0]
+    except (TypeError, ValueError):
+        raise InputError(
+            f"'{dataset_id}' is not a Minari id. Write NAMESPACE/NAME-vVERSION in letters, digits, "
+            "- and _, such as wsp/pair/reference-v0."
+        ) from None
+    root = get_dataset_path() if folder is None else Path(folder).expanduser().absolute()
+    target = root / dataset_id
+    if target.exists():
+        raise InputError(f"The dataset {target} exists. Choose another name, or a later version.")
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        stage = tempfile.TemporaryDirectory(dir=root, prefix=".wsp-")
+    except OSError as error:
+        raise InputError(f"Cannot write to {root}: {error.strerror}. Choose another.") from None
+    with stage:
+        with _minari_root(stage.name):
+            yield target
+        with _minari_root(str(root)):
+            if namespace is not None and namespace not in list_local_namespaces():
+                create_namespace(namespace)
+        Path(stage.name, dataset_id).rename(target)
+
+
+@contextlib.contextmanager
+def _minari_root(path: str) -> Iterator[None]:
+    """Minari takes its folder from the process's environment alone."""
+    before = os.environ.get(_ROOT)
+    os.environ[_ROOT] = path
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[_ROOT]
+        else:
+            os.environ[_ROOT] = before

@@ -1,0 +1,65 @@
+"""`wsp record`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wsp_experiments.commands.options import (
+    Overrides,
+    ScenarioName,
+    Seed,
+    TaskName,
+    parse_overrides,
+)
+from wsp_experiments.output import progress_bar
+
+
+def record(
+    dataset_id: Annotated[str, typer.Argument(help="Such as wsp/pair/reference-v0.")],
+    task: TaskName = "allocation",
+    scenario: ScenarioName = None,
+    overrides: Overrides = None,
+    agent: Annotated[
+        str, typer.Option(help="A name, a run's folder or module:factory.")
+    ] = "reference",
+    episodes: Annotated[int, typer.Option(min=1, help="How many to record.")] = 100,
+    seed: Seed = 0,
+    reward: Annotated[str | None, typer.Option(help="Default: the task's own.")] = None,
+    weight_policy: Annotated[
+        str | None, typer.Option(help="Let a weight policy drive a task other than weights.")
+    ] = None,
+    channel: Annotated[str | None, typer.Option(help="module:factory of a channel model.")] = None,
+    stream: Annotated[str, typer.Option(help="train, tune or evaluate.")] = "train",
+    out: Annotated[
+        Path | None, typer.Option(help="The folder of datasets. Default: Minari's own.")
+    ] = None,
+) -> None:
+    """Record an agent's episodes as a local Minari dataset."""
+    from wsp_agents.datasets import record_dataset
+    from wsp_env.scenarios.loading import load_scenario
+    from wsp_env.tasks import find_task
+
+    chosen = load_scenario(scenario or find_task(task).scenario, **parse_overrides(overrides))
+    with progress_bar() as bar:
+        dataset = record_dataset(
+            dataset_id,
+            task,
+            chosen,
+            agent,
+            episodes,
+            seed,
+            folder=out,
+            stream=stream,
+            reward=reward,
+            weight_policy=weight_policy,
+            channel=channel,
+            on_episode=partial(bar.advance, bar.add_task("Recording", total=episodes)),
+        )
+    print(
+        f"Wrote {dataset.total_episodes:,} episodes, {dataset.total_steps:,} steps, "
+        f"to {dataset.storage.data_path.parent}."
+    )
+    if out is not None:
+        print(f"Set MINARI_DATASETS_PATH={out.absolute()} for minari.load_dataset to find it.")
