@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wsp_env import InputError
+from wsp_env.files import table as table_module
 from wsp_env.files import text as text_module
 from wsp_env.files.numbers import decimal_mark, read_numbers, to_number
 from wsp_env.files.table import read_table
@@ -123,6 +124,12 @@ def test_layouts_give_the_same_cells(path, text):
 def test_a_broken_table_is_refused_with_its_line(path, text, message):
     with pytest.raises(InputError, match=message):
         table(path, text)
+
+
+def test_tables_have_a_limit_of_lines(path, monkeypatch):
+    monkeypatch.setattr(table_module, "MAX_LINES", 2)
+    with pytest.raises(InputError, match="limit of 2 lines"):
+        table(path, PLAIN)
 
 
 def test_lines_are_counted_as_an_editor_shows_them(path):

@@ -106,6 +106,11 @@ def test_channels_are_never_mixed(read):
     assert decibels(read(rows, "channel," + HEADER, channels=("11",))) == expected[::2]
 
 
+def test_a_measured_frequency_is_not_taken_for_a_channel(read):
+    with pytest.raises(InputError, match="over 1,000 channels"):
+        read([f"{t},pt,pr,-60,{868_000_000 + t}" for t in range(1001)], HEADER + ",freq_hz")
+
+
 def test_order_and_repetition_of_rows_change_nothing(read):
     rng = random.Random(0)
     rows = [

@@ -19,6 +19,7 @@ import numpy as np
 from wsp_env.errors import InputError
 from wsp_env.files.text import read_text
 
+MAX_LINES = 5_000_000
 HEADER_WITHIN = 100  # lines from the top
 _BATCH = 500  # rows handled at a time
 
@@ -107,6 +108,8 @@ def read_table(
     text = read_text(path)
     if not text.strip():
         raise InputError(f"{path} is empty. Export or save it again.")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{path} is over the limit of {MAX_LINES:,} lines. Keep a part of it.")
     roles = {name_key(name): role for role, spellings in names.items() for name in spellings}
     header = _find_header(text, roles, path, cure)
     places = _places(header, roles, path, cure)

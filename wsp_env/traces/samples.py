@@ -39,6 +39,7 @@ _NAME_THEM = (
     "A trace needs a header with columns such as time, src, dst and rssi_dbm. Other names go in "
     "--time-column, --source-column, --destination-column and --value-column."
 )
+_MAX_CHANNELS = 1000
 _ISOLATED_DB = 20  # an extreme value this far from every other one is probably a code
 
 
@@ -212,6 +213,11 @@ def _labels(*columns: Column) -> tuple[list[str], list[np.ndarray]]:
 def _channels(column: Column | None) -> tuple[list[str], list[np.ndarray]]:
     if column is None or {text.casefold() for text in column.texts} <= BLANKS:
         return [""], [np.zeros((), np.int32)]
+    if len(column.texts) > _MAX_CHANNELS:
+        raise InputError(
+            f"{column.path}: the column '{column.title}' names over {_MAX_CHANNELS:,} channels. "
+            "If it holds something else, rename or remove it."
+        )
     return _labels(column)
 
 

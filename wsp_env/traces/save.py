@@ -11,6 +11,7 @@ import tomli_w
 from wsp_env.checks import whole_number
 from wsp_env.errors import InputError
 from wsp_env.files.writing import check_targets, replacing
+from wsp_env.scenarios.loading import load_scenario
 from wsp_env.traces.convert import Trace
 
 _SUBFRAMES = 100  # in an episode, if the trace is long enough
@@ -30,8 +31,8 @@ def save_scenario(
     train_share: float | None = None,
     subframes: int | None = None,
     force: bool = False,
-) -> dict[str, Any]:
-    """Write the scenario, and return its settings. Existing files are kept unless `force`."""
+) -> None:
+    """Write the scenario and its gains. Existing files are kept unless `force`."""
     array, toml = scenario_files(Path(out))
     check_targets([toml, array], trace.source, force)
     rows, primaries, secondaries, _ = trace.gain_to_noise.shape
@@ -45,10 +46,10 @@ def save_scenario(
     }
     if train_share is not None:
         settings["trace"]["train_share"] = train_share
+    load_scenario(settings)  # nothing is written that would not load
     with replacing(array, toml) as (new_array, new_toml):
         np.save(new_array, trace.gain_to_noise)
         new_toml.write_text(_provenance(trace) + tomli_w.dumps(settings), encoding="utf-8")
-    return settings
 
 
 def _episode_length(rows: int, train_share: float | None, subframes: int | None) -> int:
