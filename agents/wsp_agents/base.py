@@ -1,11 +1,13 @@
 """The agent protocol, and what the analytical agents share."""
 
 from abc import ABC, abstractmethod
+from types import SimpleNamespace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wsp_env.errors import InputError
 from wsp_env.network.observation import Observation, decode_observation
 from wsp_env.network.weighting import WeightPolicy, policy_codes
 
@@ -57,3 +59,15 @@ class WeightAgent(DecodingAgent):
     def act(self, seen: Observation) -> np.ndarray:
         """The policy's weights."""
         return policy_codes(self.policy, seen)
+
+
+def unwrap(env: Any) -> Any:
+    """Something with the task, scenario and action_type of a wsp environment, however wrapped."""
+    wanted = ("task", "scenario", "action_type")
+    inner = getattr(env, "unwrapped", env)
+    if all(hasattr(inner, name) for name in wanted):
+        return inner
+    try:  # Gymnasium's and Stable-Baselines3's own vector environments
+        return SimpleNamespace(**{name: inner.get_attr(name)[0] for name in wanted})
+    except AttributeError:
+        raise InputError(f"make_agent needs a wsp environment, not {env!r}.") from None

@@ -1,11 +1,13 @@
 """`make_agent`: an agent from its name."""
 
 from collections.abc import Callable
-from types import SimpleNamespace
+from pathlib import Path
 from typing import Any
 
 from wsp_agents.analytical import Exact, Greedy, Margin, MaxPower, Random, Reference
-from wsp_agents.base import Agent, WeightAgent
+from wsp_agents.base import Agent, WeightAgent, unwrap
+from wsp_agents.shipped import shipped_agent
+from wsp_agents.training.runs import RECORD, load_agent
 from wsp_agents.weights import Priorities
 from wsp_env.errors import InputError, unknown
 from wsp_env.network.weighting import make_weight_policy, weight_policy_names
@@ -20,17 +22,20 @@ _SCHEDULERS: dict[str, Callable[..., Agent]] = {
 }
 
 
-def make_agent(name: str, env: Any, *, seed: int | None = None) -> Agent:
+def make_agent(name: str | Path, env: Any, *, seed: int | None = None) -> Agent:
     """Make an agent for a wsp environment: single or vector, wrapped or not.
 
     Args:
-        name: a built-in agent, a weight policy, a training run's folder, or `module:factory`.
+        name: a built-in agent, `ppo`, a weight policy, a run's folder, or `module:factory`.
             The factory is called with the unwrapped environment, and returns an agent or a
             weight policy.
         env: gives the task and the scenario. Agents never read its state.
         seed: the randomness of `random`.
     """
-    env, name = _unwrap(env), str(name)
+    env = unwrap(env)
+    if isinstance(name, Path):
+        return load_agent(name, env)
+    name = str(name)
     kind = name.partition(":")[0]
     if name == "random":
         return Random(env, seed)
@@ -45,9 +50,22 @@ def make_agent(name: str, env: Any, *, seed: int | None = None) -> Agent:
         )
     if kind in weight_policy_names():
         return _as_agent(name, make_weight_policy(name, env), env)
+    if kind == "ppo":
+        if Path(name, RECORD).is_file():
+            raise InputError(
+                f"'{name}' is both the shipped agent and a run's folder here. "
+                f"Write ./{name} for the run, or rename the folder."
+            )
+        return shipped_agent(name, env)
+    if _is_folder(name):
+        return load_agent(name, env)
     if ":" in name:
         return _as_agent(name, load_factory(name)(env), env)
-    raise unknown("agent", name, [*_SCHEDULERS, "random", *weight_policy_names()])
+    raise unknown("agent", name, [*_SCHEDULERS, "random", "ppo", *weight_policy_names()])
+
+
+def _is_folder(name: str) -> bool:
+    return bool(name) and (Path(name).is_dir() or "/" in name or "\\" in name)
 
 
 def _as_agent(name: str, made: Any, env: Any) -> Agent:
@@ -61,14 +79,3 @@ def _as_agent(name: str, made: Any, env: Any) -> Agent:
             f"weight policy of {env.task} (--weight-policy, or weight_policy= in Python)."
         )
     return WeightAgent(env, make_weight_policy(made, env))
-
-
-def _unwrap(env: Any) -> Any:
-    wanted = ("task", "scenario", "action_type")
-    inner = getattr(env, "unwrapped", env)
-    if all(hasattr(inner, name) for name in wanted):
-        return inner
-    try:  # Gymnasium's and Stable-Baselines3's own vector environments
-        return SimpleNamespace(**{name: inner.get_attr(name)[0] for name in wanted})
-    except AttributeError:
-        raise InputError(f"make_agent needs a wsp environment, not {env!r}.") from None

@@ -6,11 +6,16 @@ import sys
 import typer
 
 from wsp_env.errors import InputError, MissingExtraError
+from wsp_experiments.commands.demo import demo
 from wsp_experiments.commands.evaluate import evaluate
+from wsp_experiments.commands.leaderboard import leaderboard
 from wsp_experiments.commands.paper import paper
+from wsp_experiments.commands.record import record
 from wsp_experiments.commands.scenarios import scenarios
 from wsp_experiments.commands.solve import solve
+from wsp_experiments.commands.sweep import sweep
 from wsp_experiments.commands.trace import trace
+from wsp_experiments.commands.train import train
 
 app = typer.Typer(
     help="Cooperative spectrum sharing: train agents and score them against the reference.",
@@ -20,10 +25,15 @@ app = typer.Typer(
 )
 
 
+app.command()(demo)
+app.command()(train)
 app.command()(evaluate)
 app.command()(scenarios)
 app.command()(solve)
 app.command()(trace)
+app.command()(sweep)
+app.command()(leaderboard)
+app.command()(record)
 app.command()(paper)
 
 

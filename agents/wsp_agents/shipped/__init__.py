@@ -1,0 +1,49 @@
+"""The trained agents in the package. Each folder here is a run's record and weights."""
+
+from pathlib import Path
+from typing import Any
+
+from wsp_agents.base import Agent
+from wsp_agents.training.runs import RECORD, Run, differences, load_agent, read_run
+from wsp_env.errors import InputError, unknown
+
+_HOME = Path(__file__).parent
+
+# Scenario keys that leave the decision as it was in training. Allocation sees one pair at a time.
+_FREE = {"description", "subframes", "allocator"}
+_FREE_FOR_TASK = {"allocation": {"primaries", "secondaries", "battery_j"}}
+
+
+def shipped_runs() -> dict[str, Run]:
+    """Each shipped agent's record, by the name that follows `ppo:`."""
+    return {path.parent.name: read_run(path.parent) for path in sorted(_HOME.glob(f"*/{RECORD}"))}
+
+
+def shipped_agent(name: str, env: Any) -> Agent:
+    """For `ppo`, the agent that suits the environment. For `ppo:NAME`, that one, suited or not."""
+    runs = {key: run for key, run in shipped_runs().items() if run.task == env.task}
+    _, colon, chosen = name.partition(":")
+    if not colon:
+        chosen = _suited(runs, env)
+    elif chosen not in runs:
+        raise unknown(f"shipped {env.task} agent", name, (f"ppo:{key}" for key in runs))
+    return load_agent(_HOME / chosen, env, any_size=True)
+
+
+def _suited(runs: dict[str, Run], env: Any) -> str:
+    free = _FREE | _FREE_FOR_TASK.get(env.task, set())
+
+    def binding(scenario: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in scenario.items() if key not in free}
+
+    asked = binding(env.scenario.to_dict())
+    found = {name: differences(binding(run.scenario), asked) for name, run in runs.items()}
+    nearest = min(found, key=lambda name: len(found[name]))
+    if found[nearest]:
+        more = f" and {len(found[nearest]) - 3} more" if len(found[nearest]) > 3 else ""
+        raise InputError(
+            f"No shipped ppo agent suits this scenario. The nearest was trained with "
+            f"{', '.join(found[nearest][:3])}{more}. Train one with `wsp train`, or name "
+            f"ppo:{nearest} to try that one anyway."
+        )
+    return nearest

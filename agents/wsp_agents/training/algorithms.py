@@ -1,0 +1,160 @@
+"""Stable-Baselines3's four algorithms, each learning the same `Actor`."""
+
+import copy
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.sac.policies import SACPolicy
+from stable_baselines3.td3.policies import TD3Policy
+from torch import Tensor, nn
+
+from wsp_agents.training.network import Actor, to_actions
+from wsp_agents.training.settings import OFF_POLICY, Settings
+
+_CRITIC = [64, 64]
+_Q_CRITIC = [128, 128]
+_REPLAY_NUMBERS = 2**26  # observation entries kept for SAC and TD3: 256 MB, stored twice
+_REPLAY_STEPS = 100_000
+
+
+class _Outputs(VecEnvWrapper):
+    """Takes the actor's outputs in place of actions, so that exploration acts on those."""
+
+    def __init__(self, env: VecEnv, task: str) -> None:
+        super().__init__(env)
+        self._task = task
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(to_actions(self._task, actions))
+
+    def step_wait(self) -> Any:
+        return self.venv.step_wait()
+
+
+class _Features(BaseFeaturesExtractor):
+    """The actor's scaled inputs side by side, for critics."""
+
+    def __init__(self, space: spaces.Box, actor: Actor) -> None:
+        super().__init__(space, actor.features(torch.zeros(1, *space.shape)).numel())
+        self._features = actor.features  # a method, so the critic owns none of the actor's weights
+
+    def forward(self, observations: Tensor) -> Tensor:
+        return self._features(observations).flatten(1)
+
+
+class _ActorAndCritic(nn.Module):
+    def __init__(self, actor: Actor, features: _Features, action_size: int) -> None:
+        super().__init__()
+        self.forward_actor = actor
+        self.forward_critic = nn.Sequential(
+            features, *create_mlp(features.features_dim, -1, _CRITIC)
+        )
+        self.latent_dim_pi, self.latent_dim_vf = action_size, _CRITIC[-1]
+
+    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        return self.forward_actor(observations), self.forward_critic(observations)
+
+
+def _on_policy(actor: Actor) -> type[ActorCriticPolicy]:
+    class Policy(ActorCriticPolicy):
+        def _build_mlp_extractor(self) -> None:
+            policy: Any = self
+            features = _Features(policy.observation_space, actor)
+            policy.mlp_extractor = _ActorAndCritic(actor, features, policy.action_space.shape[0])
+
+        def _build(self, lr_schedule: Any) -> None:
+            super()._build(lr_schedule)
+            self.action_net = nn.Identity()
+            self.log_std.requires_grad_(False)  # it follows a schedule
+
+    return Policy
+
+
+def _off_policy(algo: str, actor: Actor, noise: float) -> Any:
+    base: Any = SACPolicy if algo == "sac" else TD3Policy
+
+    class Policy(base):
+        def make_actor(self, features_extractor: Any = None) -> nn.Module:
+            made = super().make_actor(features_extractor)
+            if algo == "td3":  # asked first for the actor, then for its slow copy
+                made.mu = nn.Sequential(
+                    copy.deepcopy(actor) if hasattr(self, "actor") else actor, nn.Tanh()
+                )
+            else:
+                made.mu = actor
+                nn.init.zeros_(made.log_std.weight)
+                nn.init.constant_(made.log_std.bias, math.log(noise))
+            return made
+
+        def make_critic(self, features_extractor: Any = None) -> nn.Module:
+            features = _Features(self.observation_space, actor)
+            return super().make_critic(features)
+
+    return Policy
+
+
+def make_model(algo: str, actor: Actor, env: VecEnv, settings: Settings, seed: int) -> Any:
+    """A Stable-Baselines3 model that trains `actor` in place."""
+    env = _Outputs(env, actor.task)
+    shared: dict[str, Any] = {"gamma": settings.gamma, "seed": seed, "device": "cpu"}
+    if algo in OFF_POLICY:
+        return _off_policy_model(algo, actor, env, settings, shared)
+    shared |= {"n_steps": settings.rollout, "normalize_advantage": True}
+    shared["policy_kwargs"] = {"ortho_init": False, "optimizer_kwargs": {"fused": True}}
+    if algo == "a2c":
+        return A2C(_on_policy(actor), env, use_rms_prop=False, **shared)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+        return PPO(
+            _on_policy(actor),
+            env,
+            batch_size=settings.batch_size,
+            n_epochs=settings.epochs,
+            **shared,
+        )
+
+
+def _off_policy_model(
+    algo: str, actor: Actor, env: Any, settings: Settings, shared: dict[str, Any]
+) -> Any:
+    shared = shared | {
+        "buffer_size": min(_REPLAY_STEPS, _REPLAY_NUMBERS // env.observation_space.shape[0]),
+        "learning_starts": 0,
+        "batch_size": settings.batch_size,
+        "train_freq": settings.rollout,
+        "gradient_steps": settings.epochs,
+        "policy_kwargs": {
+            "net_arch": {"pi": [], "qf": _Q_CRITIC},
+            "optimizer_kwargs": {"fused": True},
+        },
+    }
+    policy = _off_policy(algo, actor, settings.noise)
+    if algo == "td3":
+        return TD3(policy, env, target_policy_noise=settings.final_noise, **shared)
+    entropy = math.log(settings.final_noise * math.sqrt(2 * math.pi * math.e))
+    target = entropy * env.action_space.shape[0]
+    return SAC(policy, env, ent_coef="auto_0.02", target_entropy=target, **shared)
+
+
+def follow_schedule(model: Any, settings: Settings, progress: float) -> None:
+    """Set the learning rate and the exploration for a run that is `progress` of the way through."""
+    rate = settings.learning_rate * (1 - progress)
+    model.lr_schedule = lambda _: rate
+    noise = settings.noise * (settings.final_noise / settings.noise) ** progress
+    if isinstance(model, TD3):
+        shape = (model.n_envs, *(model.action_space.shape or ()))
+        model.action_noise = NormalActionNoise(np.zeros(shape), np.full(shape, noise))
+    elif not isinstance(model, SAC):  # which tunes its own, towards final_noise
+        model.policy.log_std.fill_(math.log(noise))

@@ -1,0 +1,144 @@
+"""`train`: from a request to a run's folder."""
+
+import os
+import platform
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from wsp_agents.training.runs import CHECKPOINT, RUN_FILES, Run, differences, read_run
+from wsp_agents.training.settings import ALGORITHMS, DENSE_REWARDS, choose_settings
+from wsp_env.checks import whole_number
+from wsp_env.errors import InputError, require, unknown
+from wsp_env.scenarios.loading import ScenarioSource, load_scenario
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.tasks import find_task
+
+# Told the phase ("imitating" or "training"), the steps done in it, and the run so far.
+Progress = Callable[[str, int, Run], None]
+
+_DEFAULTS = {"task": "allocation", "algo": "ppo", "steps": 1_000_000, "seed": 0, "imitate": 0}
+_PACKAGES = ("wsp-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+
+
+def train(
+    task: str | None = None,
+    scenario: ScenarioSource | None = None,
+    algo: str | None = None,
+    steps: int | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] = "runs/agent",
+    *,
+    imitate: int | None = None,
+    reward: Any = None,
+    weight_policy: Any = None,
+    channel: Any = None,
+    hyperparameters: Mapping[str, Any] | None = None,
+    scorings: int = 20,
+    resume: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+    **overrides: Any,
+) -> Run:
+    """Train an agent into the folder `out`, which `make_agent` then takes as a name.
+
+    An argument left at None takes its default, or with `resume` the value that the run recorded.
+
+    Args:
+        task: allocation, matching, joint or weights.
+        scenario: a name, file, dict or `Scenario`, changed by `overrides`.
+        algo: ppo, a2c, sac or td3.
+        steps: subframes to learn from in all, rounded up to whole updates.
+        imitate: subframes of the reference to imitate first.
+        reward: as in the environment. The default is the task's dense reward.
+        hyperparameters: changes to the defaults of the algorithm and task.
+        scorings: how many times to score the agent and write a checkpoint.
+        resume: continue the run in `out` from its checkpoint.
+        force: replace the run in `out`.
+
+    `weight_policy` and `channel` are the environment's.
+    """
+    folder = Path(out).expanduser()
+    _check_folder(folder, resume, force)
+    whole_number("scorings", scorings, 1)
+    earlier = read_run(folder) if resume else None
+    given = {"task": task, "algo": algo, "steps": steps, "seed": seed, "imitate": imitate}
+    parts = {"reward": reward, "weight_policy": weight_policy, "channel": channel}
+    asked = _DEFAULTS | dict.fromkeys(parts) if earlier is None else earlier.model_dump()
+    asked |= {key: value for key, value in (given | parts).items() if value is not None}
+    if scenario is None:
+        scenario = find_task(asked["task"]).scenario if earlier is None else earlier.scenario
+    chosen = load_scenario(scenario, **overrides)
+    require("stable_baselines3", "rl")
+    require("tensorboard", "rl")
+    run = _describe(asked, chosen, hyperparameters or {}, earlier)
+    options = {key: getattr(run, key) if part is None else part for key, part in parts.items()}
+    for key, part in options.items():
+        if isinstance(part, str) and part.startswith("<"):
+            raise InputError(f"The run's {key} was the Python object {part}. Pass it again.")
+
+    from wsp_agents.training.loop import run_training
+
+    return run_training(run, chosen, options, folder, resume, scorings, progress)
+
+
+def _check_folder(folder: Path, resume: bool, force: bool) -> None:
+    if resume and force:
+        raise InputError("--resume continues a run and --force replaces it. Choose one.")
+    if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
+        raise InputError(f"--out {folder} is a file, or lies inside one. Name a folder.")
+    if resume and not (folder / CHECKPOINT).is_file():
+        raise InputError(f"{folder} holds no {CHECKPOINT} to resume. Start without --resume.")
+    taken = [name for name in RUN_FILES if (folder / name).exists()]
+    if taken and not (resume or force):
+        raise InputError(
+            f"{folder} already holds {taken[0]}. Choose another --out, continue that run with "
+            "--resume, or replace it with --force."
+        )
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write to {nearest}. Choose another --out.")
+
+
+def _describe(
+    asked: dict[str, Any], scenario: Scenario, changes: Mapping[str, Any], earlier: Run | None
+) -> Run:
+    """The record of a validated request. One that resumes may change only the number of steps."""
+    task, algo = asked["task"], asked["algo"]
+    find_task(task)
+    if algo not in ALGORITHMS:
+        raise unknown("algorithm", algo, ALGORITHMS)
+    if task == "weights" and asked["reward"] is None and not scenario.has_batteries:
+        raise InputError("Training weights needs batteries. Set battery_j, or use 'lifetime'.")
+    steps, imitate = whole_number("steps", asked["steps"], 1), asked["imitate"]
+    if earlier is not None:
+        changes = earlier.settings.model_dump() | dict(changes)
+    fixed = {
+        "task": task,
+        "algo": algo,
+        "seed": whole_number("seed", asked["seed"], 0),
+        "imitate": whole_number("imitate", imitate, 0),
+        "reward": _label(asked["reward"]) or DENSE_REWARDS[task],
+        "weight_policy": _label(asked["weight_policy"]),
+        "channel": _label(asked["channel"]),
+        "settings": choose_settings(algo, task, scenario, steps, imitate > 0, changes).model_dump(),
+        "scenario": scenario.to_dict(),
+    }
+    if earlier is None:
+        versions = {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES}
+        return Run(**fixed, steps=steps, versions=versions)
+    if found := differences(earlier.model_dump(include=set(fixed)), fixed):
+        raise InputError(
+            f"The run began with {', '.join(found)}. Resume it unchanged, or use another --out."
+        )
+    if earlier.steps_done - steps >= earlier.settings.steps_per_update:
+        raise InputError(f"The run has done {earlier.steps_done:,} steps. --steps is the total.")
+    return earlier.model_copy(update={"steps": steps})
+
+
+def _label(part: Any) -> str | None:
+    """A name as it is; an object as <its name>."""
+    if part is None or isinstance(part, str):
+        return part
+    return f"<{getattr(part, '__name__', type(part).__name__)}>"

@@ -1,0 +1,151 @@
+"""The course of a run: set up, imitate, then learn, score and save in turn."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+
+from wsp_agents.sb3 import SpectrumVecEnv, make_sb3_env
+from wsp_agents.training import checkpoints
+from wsp_agents.training.algorithms import follow_schedule, make_model
+from wsp_agents.training.imitation import PAIRS_PER_BATCH, imitate
+from wsp_agents.training.network import Actor, TrainedAgent, one_thread
+from wsp_agents.training.runs import LOGS, Run
+from wsp_agents.training.scoring import Scorer
+from wsp_agents.training.settings import OFF_POLICY
+from wsp_env.errors import InputError
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.tasks import TASKS
+
+_NETWORKS, _IMITATION, _EPISODES = range(3)  # what a seed is derived for
+_SAMPLE_GAINS, _SAMPLE_RESETS = 4096, 64  # enough pairs to scale the gains by, or the most tries
+_LOG_POINTS = 500
+
+
+def run_training(
+    run: Run,
+    scenario: Scenario,
+    options: dict[str, Any],
+    folder: Path,
+    resume: bool,
+    scorings: int,
+    progress: Callable[[str, int, Run], None] | None,
+) -> Run:
+    """Carry out a validated request. Nothing is written until every part has worked once."""
+    with one_thread():
+        trainer = _Trainer(run, scenario, options, folder, progress or (lambda *_: None))
+        if resume:
+            trainer.take_up()
+        else:
+            trainer.begin()
+        trainer.learn(scorings)
+    return trainer.run
+
+
+class _Trainer:
+    def __init__(
+        self,
+        run: Run,
+        scenario: Scenario,
+        options: dict[str, Any],
+        folder: Path,
+        progress: Callable[[str, int, Run], None],
+    ) -> None:
+        self.run, self._folder, self._progress = run, folder, progress
+        self._scenario, self._options = scenario, options
+        self._env = self._make_env(run.settings.copies)
+        self._scorer = Scorer(run.task, scenario, options | {"reward": None})
+        torch.manual_seed(self._seed(_NETWORKS) % 2**32)
+        self._actor = Actor(run.task, scenario, run.settings.width, run.settings.depth)
+        self._agent = TrainedAgent(self._actor, run.algo in OFF_POLICY)
+        self._model: Any = None
+
+    def begin(self) -> None:
+        """Scale the inputs, imitate if asked, and write the first checkpoint."""
+        env, pairs = self._env, self._scenario.primaries * self._scenario.secondaries
+        env.seed(self._seed(_NETWORKS))
+        resets = min(-(-_SAMPLE_GAINS // (pairs * env.num_envs)), _SAMPLE_RESETS)
+        self._actor.standardise(np.concatenate([env.reset() for _ in range(resets)]))
+        env.step(self._agent.predict(env.reset())[0])  # a reward that cannot work fails here
+        scales = {key: getattr(self._actor, key).tolist() for key in ("gain_centre", "gain_spread")}
+        self._note(normalisation=scales, scoring_episodes=self._scorer.episodes)
+        if self.run.imitate:
+            lessons = self._make_env(max(1, PAIRS_PER_BATCH // pairs))
+            lessons.seed(self._seed(_IMITATION))
+            imitate(self._agent, lessons, self.run.imitate, self._report_imitation)
+        self._make_model()
+        self._score_and_save()
+        checkpoints.clear_leftovers(self._folder)
+
+    def take_up(self) -> None:
+        """Continue from the checkpoint."""
+        self._make_model()
+        self.run = checkpoints.restore(self._folder, self.run, self._model)
+
+    def learn(self, scorings: int) -> None:
+        """Learn up to the run's steps, on episodes that it has not met before."""
+        run, model = self.run, self._model
+        size = run.settings.steps_per_update
+        updates = -(-run.steps // size)
+        first_seed = self._seed(_EPISODES, run.steps_done)
+        if run.steps_done < run.steps:
+            self._note(first_copy_seeds=[*run.first_copy_seeds, first_seed])
+        model.set_random_seed(first_seed % 2**32)
+        self._env.seed(first_seed)
+        model.num_timesteps = run.steps_done
+        logger = Logger(None, [TensorBoardOutputFormat(str(self._folder / LOGS))])
+        model.set_logger(logger)
+        try:
+            self._log_scores()
+            for update in range(run.steps_done // size, updates):
+                follow_schedule(model, run.settings, update / updates)
+                model.learn(size, log_interval=None, reset_num_timesteps=False)
+                if _is_due(update, updates, _LOG_POINTS):
+                    model.dump_logs()
+                if _is_due(update, updates, scorings):
+                    self._score_and_save()
+                    self._log_scores()
+                self._progress("training", min(model.num_timesteps, run.steps), self.run)
+        finally:
+            logger.close()
+
+    def _make_env(self, copies: int) -> SpectrumVecEnv:
+        env_id = TASKS[self.run.task].env_id
+        return make_sb3_env(env_id, copies, scenario=self._scenario, **self._options)
+
+    def _make_model(self) -> None:
+        run, seed = self.run, self._seed(_NETWORKS) % 2**32
+        self._model = make_model(run.algo, self._actor, self._env, run.settings, seed)
+
+    def _seed(self, *purpose: int) -> int:
+        """Copy i is seeded with this plus i, so nearby run seeds must be spread far apart."""
+        sequence = np.random.SeedSequence(self.run.seed, spawn_key=purpose)
+        return int(sequence.generate_state(1, np.uint64)[0]) >> 12  # exact in any JSON reader
+
+    def _note(self, **changes: Any) -> None:
+        self.run = self.run.model_copy(update=changes)
+
+    def _report_imitation(self, done: int) -> None:
+        self._progress("imitating", done, self.run)
+
+    def _score_and_save(self) -> None:
+        if not all(weights.isfinite().all() for weights in self._actor.parameters()):
+            raise InputError("Training diverged. Lower learning_rate, or scale the reward down.")
+        done = self._model.num_timesteps
+        point = {"steps": done} | self._scorer(self._agent)
+        self._note(steps_done=done, curve=[*self.run.curve, point])
+        checkpoints.save(self._folder, self.run, self._actor, self._model)
+
+    def _log_scores(self) -> None:
+        for name, value in self.run.curve[-1].items():
+            if name != "steps":
+                self._model.logger.record(f"score/{name}", value)
+        self._model.logger.dump(self.run.steps_done)
+
+
+def _is_due(update: int, updates: int, times: int) -> bool:
+    """Whether `update` ends one of `times` equal parts of the run."""
+    return (update + 1) * times // updates > update * times // updates

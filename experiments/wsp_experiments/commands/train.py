@@ -1,0 +1,76 @@
+"""`wsp train`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wsp_env.errors import InputError
+from wsp_experiments.commands.options import Overrides, ScenarioName, parse_overrides
+
+
+def train(
+    out: Annotated[Path, typer.Option(help="The run's folder.")],
+    task: Annotated[
+        str | None, typer.Option(help="allocation (default), matching, joint or weights.")
+    ] = None,
+    scenario: ScenarioName = None,
+    overrides: Overrides = None,
+    algo: Annotated[str | None, typer.Option(help="ppo (default), a2c, sac or td3.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(min=1, help="Subframes to learn from. Default: a million.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="The run's seed. Default: 0.")] = None,
+    imitate: Annotated[
+        int | None, typer.Option(min=0, help="Subframes of the reference to imitate first.")
+    ] = None,
+    reward: Annotated[
+        str | None, typer.Option(help="A name or module:function. Default: the task's dense one.")
+    ] = None,
+    weight_policy: Annotated[
+        str | None, typer.Option(help="Let a weight policy drive a task other than weights.")
+    ] = None,
+    channel: Annotated[str | None, typer.Option(help="module:factory of a channel model.")] = None,
+    hyper: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Change a hyperparameter. May be repeated."),
+    ] = None,
+    scorings: Annotated[int, typer.Option(min=1, help="How often to score and save.")] = 20,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace the run in --out.")] = False,
+) -> None:
+    """Train an agent with Stable-Baselines3, scoring it against the reference as it learns."""
+    from wsp_agents.training import read_run
+    from wsp_env.scenarios.loading import load_scenario
+    from wsp_env.tasks import find_task
+    from wsp_experiments.learning import last_score, train_with_display
+
+    if wrong := [setting for setting in hyper or [] if "=" not in setting]:
+        raise InputError(f"--hyper takes KEY=VALUE, such as width=128, not '{wrong[0]}'.")
+    chosen = None
+    if scenario or overrides:
+        usual = read_run(out).scenario if resume else find_task(task or "allocation").scenario
+        chosen = load_scenario(scenario or usual, **parse_overrides(overrides))
+    run = train_with_display(
+        out,
+        task=task,
+        scenario=chosen,
+        algo=algo,
+        steps=steps,
+        seed=seed,
+        imitate=imitate,
+        reward=reward,
+        weight_policy=weight_policy,
+        channel=channel,
+        hyperparameters=parse_overrides(hyper),
+        scorings=scorings,
+        resume=resume,
+        force=force,
+    )
+    print(f"After {run.steps_done:,} steps, on {run.scoring_episodes} tuning episodes: ", end="")
+    print(f"{last_score(run)}.\nWrote {out}. To score it on unseen episodes:")
+    words = ["wsp", "evaluate", "--task", run.task, "--scenario", str(out / "scenario.toml")]
+    for flag, name in (("--weight-policy", run.weight_policy), ("--channel", run.channel)):
+        words += [flag, name] if name else []
+    print(" ", shlex.join([*words, "--agent", "reference", "--agent", str(out)]))
