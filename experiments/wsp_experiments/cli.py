@@ -1,5 +1,6 @@
 """The `wsp` command."""
 
+import io
 import os
 import sys
 
@@ -40,6 +41,8 @@ app.command()(paper)
 def main() -> None:
     """Run the command. Bad input exits with status 2 and a message, without a traceback."""
     sys.path.append(os.getcwd())  # so that module:factory finds a file in this folder
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")  # redirected TOML and CSV, whatever the locale
     try:
         app()
     except (InputError, MissingExtraError, OSError) as error:

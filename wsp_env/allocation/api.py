@@ -63,8 +63,9 @@ def allocate(
         theta0: where `newton` starts. None is the middle of the feasible interval, "test"
             bisects until the letter's convergence test holds, and (...) values such as the last
             subframe's θ are a warm start (0, an infeasible pair's θ, starts cold).
-        tolerance: `newton` stops at a step below this share of θ's distance from 0 or 0.5.
-        seed: the randomness of `random`.
+        tolerance: Newton's method, in `kkt` too, stops at a step below this share of θ's
+            distance from 0 or 0.5.
+        seed: the randomness of `random`, whose draw counts as infeasible if it misses a rate.
     """
     if method not in _METHODS:
         raise unknown("allocation method", method, _METHODS)

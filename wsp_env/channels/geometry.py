@@ -9,6 +9,7 @@ from wsp_env.channels.draws import uniform
 from wsp_env.jit import inline, subroutine
 from wsp_env.scenarios.scenario import Scenario
 
+_MOST_REFLECTIONS = 64  # in one subframe
 _DIAMETER, _RADIUS, _CELL, _GIVEN = range(4)
 _LAYOUTS = {"diameter": _DIAMETER, "radius": _RADIUS, "cell": _CELL}
 
@@ -100,10 +101,16 @@ def place(area: Area, sites: np.ndarray, draws: np.uint64) -> None:
 
 @subroutine
 def move(area: Area, sites: np.ndarray) -> None:
-    """One stride in a straight line. A device that would leave the cell is reflected."""
+    """One stride in a straight line, reflected at the cell's edge, which keeps a drop uniform."""
     for site in sites:
-        ahead = site.position + site.stride
-        if abs(ahead) > max(area.radius_m, abs(site.position)):
-            outward = ahead / abs(ahead)
-            site.stride = -outward * outward * site.stride.conjugate()
-        site.position += site.stride
+        edge, left = max(area.radius_m, abs(site.position)), 1.0
+        for _ in range(_MOST_REFLECTIONS):
+            if abs(site.position + left * site.stride) <= edge:
+                site.position += left * site.stride
+                break
+            along, square = (site.position * site.stride.conjugate()).real, area.stride_m**2
+            inside = max(edge**2 - abs(site.position) ** 2, 0.0)
+            share = (math.sqrt(along**2 + square * inside) - along) / square
+            site.position += share * site.stride
+            outward = site.position / abs(site.position)
+            site.stride, left = -outward * outward * site.stride.conjugate(), left - share

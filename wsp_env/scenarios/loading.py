@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import tomllib
 import typing
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from wsp_env.errors import InputError, unknown
-from wsp_env.files.text import read_text
+from wsp_env.files.toml import read_toml
 from wsp_env.scenarios.scenario import Scenario
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -46,17 +45,20 @@ def _resolve(source: Any, folder: Path, parents: tuple[Path, ...]) -> dict[str, 
         path = _find(source, folder)
         if path in parents:
             raise InputError(f"{path} is its own base. Remove the loop of 'base' keys.")
-        try:
-            source = tomllib.loads(read_text(path))
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path} is not valid TOML: {error}.") from None
+        source = read_toml(path)
         folder, parents = path.parent, (*parents, path)
     if not isinstance(source, Mapping):
         raise InputError(f"A scenario is a name, a TOML file or a dict, not {source!r}.")
     data = _anchor(_nest(source), folder)
     if "base" not in data:
         return data
-    return _merge(_resolve(data.pop("base"), folder, parents) | {"description": ""}, data)
+    try:
+        base = _resolve(data.pop("base"), folder, parents)
+    except InputError as error:
+        raise InputError(
+            f"The base of {parents[-1] if parents else 'the scenario'}: {error}"
+        ) from None
+    return _merge(base | {"description": ""}, data)
 
 
 def _find(name: str | os.PathLike[str], folder: Path) -> Path:

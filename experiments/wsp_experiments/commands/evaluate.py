@@ -43,12 +43,14 @@ def evaluate(
     """Score agents against the reference, on the same episodes."""
     from wsp_env.scenarios.loading import load_scenario
     from wsp_env.tasks import find_task
-    from wsp_experiments.scoring import api
-    from wsp_experiments.scoring.table import print_scores
 
     chosen = load_scenario(scenario or find_task(task).scenario, **parse_overrides(overrides))
     if out is not None and any(path.is_file() for path in (out, *out.parents)):
         raise InputError(f"--out {out} is a file, or lies inside one. Name a folder.")
+
+    from wsp_experiments.scoring import api
+    from wsp_experiments.scoring.table import print_scores
+
     with contextlib.redirect_stdout(sys.stderr):  # a user's agent may print
         result = api.evaluate(
             task,

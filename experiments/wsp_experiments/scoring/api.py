@@ -13,7 +13,7 @@ from rich.progress import Progress
 from wsp_agents import Agent, make_agent
 from wsp_agents.base import WeightAgent
 from wsp_agents.weights import Equal
-from wsp_env import InputError, Scenario
+from wsp_env import InputError, Scenario, load_scenario
 from wsp_env.checks import whole_number
 from wsp_env.lifetime import lifetime_bound, why_no_bound
 from wsp_env.scenarios.loading import ScenarioSource
@@ -57,9 +57,10 @@ def evaluate(
         raise InputError(f"episodes must be at most {_MOST_EPISODES:,}.")
     seed = whole_number("seed", seed, 0)
     shared: dict[str, Any] = {"stream": stream, "channel": channel, "threads": threads}
-    options = shared | {"weight_policy": weight_policy, "action_type": action_type}
-    env: Any = gym.make(find_task(task).env_id, scenario=scenario, **options, **overrides)
-    scenario = env.unwrapped.scenario
+    options: dict[str, Any] = shared | {"weight_policy": weight_policy, "action_type": action_type}
+    default = find_task(task).scenario
+    scenario = load_scenario(default if scenario is None else scenario, **overrides)
+    env: Any = gym.make(find_task(task).env_id, scenario=scenario, **options)
     made = _make_agents(agents, env, seed)
     notes = [] if episodes > 1 else ["One episode gives no interval: low and high repeat the mean."]
     if bound and (reason := _why_no_bound(task, scenario)):

@@ -1,0 +1,39 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from helpers import Scripted, subframes
+from wsp_agents import make_agent
+from wsp_experiments import evaluate
+
+
+def test_adaptive_comes_near_the_bound_and_beats_the_simple_rules():
+    agents = ["adaptive", "exponential"]
+    result = evaluate("weights", agents=agents, episodes=30, bound=True, allocator="exact")
+    assert result.agents["adaptive"]["bound_fraction"]["mean"] >= 0.96
+    assert result.agents["adaptive"]["lifetime_gain"]["mean"] >= 1.3
+    assert result.differences["exponential"]["bound_fraction"]["high"] < 0
+
+
+def test_adaptive_sees_no_future_and_keeps_no_memory():
+    gains = 10 ** np.random.default_rng(0).uniform(5, 7, (20, 4, 4, 4))
+    changed = np.concatenate([gains[:10], gains[10:] / 3])
+    envs = [gym.make("wsp/Weights-v0", channel=Scripted(g)) for g in (gains, changed)]
+    agent = make_agent("adaptive", envs[0])
+    first, second = ([s.weights for s, *_ in subframes(env, agent, steps=20)] for env in envs)
+    np.testing.assert_array_equal(first[:10], second[:10])
+    assert not np.array_equal(first[10], second[10])
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"fading.model": "none"},
+        {"qos_primary": 30, "subframes": 10},
+        {"battery_j": ["mains", 1e-5, "mains"], "subframes": 100},
+    ],
+)
+def test_adaptive_copes_without_fading_service_or_most_batteries(options):
+    result = evaluate("weights", agents="adaptive", episodes=4, **{"battery_j": 3e-5} | options)
+    assert result.agents["adaptive"]["lifetime_gain"]["mean"] >= 1

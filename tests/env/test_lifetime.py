@@ -1,0 +1,113 @@
+import itertools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+
+from helpers import Scripted, subframes
+from oracles import levels, network_optimum, partial_matchings, rates
+from wsp_agents import make_agent
+from wsp_env import InputError, Radio, lifetime_bound, load_scenario
+from wsp_experiments import evaluate
+
+COARSE = Radio(-20, 20, 5, 0.05)
+ENERGY = {"amplifier_efficiency": 0.5, "idle_w": 2e-4}
+
+
+def schedules(gain, scenario):
+    """The energies of every undominated way to serve a 1×N network's primary and one secondary."""
+    theta, power = levels(COARSE)
+    points = np.array(list(itertools.product(theta, power, power, power)))
+    shares = np.column_stack([points[:, 0], points[:, 0], 1 - 2 * points[:, 0]])
+    options = []
+    for (n,) in partial_matchings(1, scenario.secondaries):
+        if n >= 0:
+            ok = (rates(gain[0, n], points[:, 0], points[:, 1:]) >= 3).all(1)
+            watts = np.zeros((ok.sum(), scenario.nodes))
+            watts[:, [0, 1 + n, 1 + scenario.secondaries + n]] = (shares * points[:, 1:])[ok]
+            options += [w for w in watts if (watts <= w).all(1).sum() == 1]
+    model = scenario.energy
+    return 1e-3 * (np.array(options) / model.amplifier_efficiency + model.idle_w)
+
+
+def can_last(options, capacity, integer):
+    """Whether one schedule for each subframe, or a mix of them, fits the batteries."""
+    finite = np.isfinite(capacity)
+    shares = np.concatenate(options)[:, finite] / capacity[finite]
+    one_each = sparse.block_diag([np.ones((1, len(o))) for o in options])
+    limits = [optimize.LinearConstraint(one_each, 1, 1), optimize.LinearConstraint(shares.T, ub=1)]
+    return optimize.milp(np.zeros(len(shares)), integrality=integer, constraints=limits).success
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"secondaries": 1, "battery_j": 1e-5},
+        {"secondaries": 2, "battery_j": [1e-5, 2e-6, np.inf, 3e-6, 5e-6]},
+        {"secondaries": 2, "battery_j": 2e-5, "energy": ENERGY},
+    ],
+)
+def test_the_bound_is_that_of_an_independent_linear_programme(options, seed):
+    scenario = load_scenario("lifetime", primaries=1, radio=COARSE, **options)
+    gains = 10 ** np.random.default_rng(seed).uniform(5.3, 6.7, (90, 1, scenario.secondaries, 4))
+    bound = lifetime_bound(scenario, channel=Scripted(gains))
+    assert 5 < bound.subframes < 89
+    ways = [schedules(gain, scenario) for gain in gains[: bound.subframes + 1]]
+    assert not can_last(ways, scenario.node_battery_j, integer=True)
+    assert not can_last(ways, scenario.node_battery_j, integer=False)
+    assert can_last(ways[:-1], scenario.node_battery_j * 1.002, integer=False)
+
+
+def test_the_returned_weights_certify_the_bound():
+    scenario = load_scenario("lifetime", primaries=3, secondaries=2, battery_j=[3e-5, 1e-5, 2e-5])
+    bound = lifetime_bound(scenario, seed=3)
+    env = gym.make("wsp/Weights-v0", scenario=scenario, battery_j=1)
+    played = subframes(env, make_agent("equal", env), seed=3, steps=bound.subframes + 1)
+    least = [
+        network_optimum(s.gain_to_noise, bound.weights, (3, 3), Radio())[1] for s, *_ in played
+    ]
+    assert 1e-3 * sum(least[:-1]) <= bound.weights @ scenario.node_battery_j < 1e-3 * sum(least)
+    assert not bound.truncated
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"allocator": "exact"},
+        {"primaries": 3, "secondaries": 1, "energy": ENERGY},
+        {"primaries": 1, "secondaries": 3, "battery_j": [1e-5, "mains", 1e-6]},
+        {"battery_j": 1e-7},
+        {"scenario": "lpwan", "battery_j": 1e-3},
+    ],
+)
+def test_no_policy_outlives_the_bound(options):
+    agents = ["random", "equal", "priorities:5,0,1", "inverse", "exponential", "adaptive"]
+    options = {"battery_j": 1.5e-5} | options
+    rows = evaluate("weights", agents=agents, episodes=12, bound=True, **options).episodes
+    assert (rows["lifetime"] <= rows["bound"]).all()
+    assert rows["bound_fraction"].max() > 0.9
+
+
+def test_a_bound_beyond_the_episode_says_so():
+    bound = lifetime_bound(load_scenario("lifetime", subframes=20, battery_j=1))
+    assert (bound.subframes, bound.truncated) == (20, True)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"report.delay": 1}, "late"),
+        ({"report.error_db": 1}, "noisy"),
+        ({"report.quantisation_db": 1}, "quantised"),
+        ({"subframes_per_frame": 2}, "held"),
+        ({"battery_j": None}, "needs batteries"),
+    ],
+)
+def test_there_is_no_bound_where_its_assumptions_fail(options, message):
+    with pytest.raises(InputError, match=message):
+        lifetime_bound(load_scenario("lifetime", **options))
+    result = evaluate("weights", episodes=2, bound=True, subframes=5, **options)
+    assert "bound_fraction" not in result.agents["reference"]
+    assert any(message in note for note in result.notes)

@@ -1,0 +1,34 @@
+"""Reading TOML files."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from wsp_env.errors import InputError
+from wsp_env.files.text import read_text
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The keys of a TOML file in any common encoding. A file without keys is an error."""
+    text = read_text(path)
+    try:
+        data = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.{_hint(text, str(error))}") from None
+    if not data:
+        raise InputError(f"{path} is empty. Write at least one key = value.")
+    return data
+
+
+def _hint(text: str, message: str) -> str:
+    place = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    causes = {
+        "\u00a0": "It holds a no-break space; type a plain one.",
+        "[\u201c\u201d\u2018\u2019]": "It holds curly quotes; type straight ones.",
+        r"=\s*-?\d+,\d": "Write decimals with a point, and lists in [brackets].",
+        r'"[^"]*\\': "Write a path with forward slashes, or in 'single quotes'.",
+    }
+    cures = [cure for pattern, cure in causes.items() if re.search(pattern, line)]
+    return " ".join(["", f"The line reads: {line.strip()[:80]}", *cures])
