@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from wsp_env import Radio
+from wsp_experiments.bench.convex import convex_problem
 
 RADIOS = [
     Radio(),
@@ -81,27 +82,7 @@ def network_optimum(gain, weights, qos, radio):
 
 
 def convex_optimum(gain, weights, qos, radio, scale):
-    """The continuous optimum from CVXPY, as an exponential-cone programme in the energies.
-
-    `scale` holds three rough powers. It only conditions the problem.
-    """
-    import cvxpy as cp
-
-    theta, x = cp.Variable(), cp.Variable(3)
-    energy, rest = cp.multiply(scale, x), 1 - 2 * theta
-    share = cp.hstack([theta, theta, rest])
-    limits = [
-        x >= cp.multiply(radio.p_min_w / scale, share),
-        cp.multiply(scale / radio.p_max_w, x) <= share,
-    ]
-    for gains, s, q in [
-        (np.array([gain[1], 0, 0]), theta, qos[0]),
-        (np.array([gain[0], gain[2], 0]), theta, qos[0]),
-        (np.array([0, 0, gain[3]]), rest, qos[1]),
-    ]:
-        size = 1 + gains @ scale
-        limits.append(cp.ExpCone(q * np.log(2) - s * np.log(size), s, (s + gains @ energy) / size))
-    unit = weights @ scale
-    problem = cp.Problem(cp.Minimize(weights @ energy / unit), limits)
-    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
-    return problem.value * unit
+    """The continuous optimum from CVXPY. `scale` holds three rough powers, for conditioning."""
+    problem = convex_problem(gain, weights, qos, radio, scale)
+    problem.solve(solver="CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+    return problem.value * (weights @ scale)

@@ -107,8 +107,8 @@ def _fading_samples(scenario: Scenario) -> np.ndarray | None:
     law = make_fading_law(scenario)
     if law.scattered == 0:
         return None
-    shape = (_SAMPLES, scenario.primaries, scenario.secondaries, 4)
-    shape = (int(np.clip(2**18 // np.prod(shape), 2, 512)), *shape)
+    each = (_SAMPLES, scenario.primaries, scenario.secondaries, 4)
+    shape = (int(np.clip(2**18 // np.prod(each), 2, 512)), *each)
     rng = np.random.default_rng(0)
     share = (rng.random(shape).argsort(axis=1) + rng.random(shape)) / _SAMPLES
     knots = (np.arange(4096) + 0.5) / 4096  # the quantile function is slow, so interpolate it

@@ -8,6 +8,7 @@ import typer
 
 from wsp_env.errors import InputError, MissingExtraError
 from wsp_experiments.commands.demo import demo
+from wsp_experiments.commands.bench import bench
 from wsp_experiments.commands.evaluate import evaluate
 from wsp_experiments.commands.leaderboard import leaderboard
 from wsp_experiments.commands.paper import paper
@@ -36,6 +37,7 @@ app.command()(sweep)
 app.command()(leaderboard)
 app.command()(record)
 app.command()(paper)
+app.command()(bench)
 
 
 def main() -> None:

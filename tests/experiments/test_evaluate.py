@@ -91,9 +91,11 @@ def test_truncated_episodes_are_flagged_and_never_deaths():
 
 def test_the_command_prints_only_json_and_writes_its_files(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
-    arguments = ["--task", "joint", "--scenario", "lifetime", "--set", "primaries=3", "--set", "weights=2,1,1"]
-    arguments += ["--agent", "reference", "--agent", "mine:Sampler", "--episodes", "4", "--json", "--out", "r"]
-    done = wsp("evaluate", *arguments, cwd=tmp_path)
+    arguments = (
+        "--task joint --scenario lifetime --set primaries=3 --set weights=2,1,1 "
+        "--agent reference --agent mine:Sampler --episodes 4 --json --out r"
+    )
+    done = wsp("evaluate", *arguments.split(), cwd=tmp_path)
     printed = json.loads(done.stdout)
     assert printed["agents"]["reference"]["gap_db"] == {"mean": 0, "low": 0, "high": 0}
     assert printed["agents"]["mine:Sampler"]["gap_db"]["low"] > 10

@@ -45,7 +45,7 @@ def scores(agents: Scores, task: str) -> Figure:
     return figure
 
 
-def survival(episodes: pd.DataFrame) -> Figure:
+def survival(episodes: pd.DataFrame, subframes: int) -> Figure:
     """The share of networks still alive. A truncated episode never counts as a death."""
     figure = new_figure()
     ax = figure.subplots()
@@ -55,7 +55,7 @@ def survival(episodes: pd.DataFrame) -> Figure:
         cut = f" ({len(rows) - len(deaths)} truncated)" if len(deaths) < len(rows) else ""
         ax.step(*_alive(deaths, len(rows), end), where="post", label=plain_label(f"{name}{cut}"))
     if "bound" in episodes:
-        ended = rows["bound"][(rows["bound"] < end) | ~episodes["truncated"].any()]
+        ended = rows["bound"][rows["bound"] < subframes]
         ax.step(*_alive(ended, len(rows), end), "k--", where="post", lw=1, label="upper bound")
     ax.set(xlabel="Subframes", ylabel="Share of episodes with every node alive", ylim=(0, 1.02))
     ax.set_xlim(left=0)
@@ -86,7 +86,7 @@ def batteries(histories: dict[str, History], scenario: Scenario) -> Figure:
         top.set_title(plain_label(name), fontsize=10)
         bottom.set_xlabel("Subframe of the first episode")
     axes[0, 0].set(ylabel="Share of battery left", ylim=(0, 1.02))
-    axes[1, 0].set_ylabel("Weight relative to the largest (dB)")
+    axes[1, 0].set_ylabel("Weight / largest (dB)")
     roles = [Line2D([], [], color=colour, label=role) for role, colour in _ROLE_COLOURS.items()]
     figure.legend(handles=roles, loc="outside upper center", ncols=3, frameon=False)
     return figure

@@ -77,7 +77,7 @@ class Evaluation:
         write_csv(self.episodes, paths[1])
         drawn = {"scores.png": figures.scores(self.agents, self.task)}
         if self.scenario.has_batteries:
-            drawn["survival.png"] = figures.survival(self.episodes)
+            drawn["survival.png"] = figures.survival(self.episodes, self.scenario.subframes)
             drawn["batteries.png"] = figures.batteries(self._histories, self.scenario)
         for name, figure in drawn.items():
             paths.append(folder / name)
