@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3 import A2C, PPO, SAC, TD3
-from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
@@ -41,6 +41,19 @@ class _Outputs(VecEnvWrapper):
 
     def step_wait(self) -> Any:
         return self.venv.step_wait()
+
+
+class _Noise(VectorizedActionNoise):
+    """TD3's exploration, drawn for all copies in one call."""
+
+    def __init__(self, spread: float, shape: tuple[int, ...]) -> None:
+        self._draw = NormalActionNoise(np.zeros(shape), np.full(shape, spread))
+
+    def __call__(self) -> np.ndarray:
+        return self._draw()
+
+    def reset(self, indices: Any = None) -> None:
+        pass  # it has no memory
 
 
 class _Features(BaseFeaturesExtractor):
@@ -154,7 +167,6 @@ def follow_schedule(model: Any, settings: Settings, progress: float) -> None:
     model.lr_schedule = lambda _: rate
     noise = settings.noise * (settings.final_noise / settings.noise) ** progress
     if isinstance(model, TD3):
-        shape = (model.n_envs, *(model.action_space.shape or ()))
-        model.action_noise = NormalActionNoise(np.zeros(shape), np.full(shape, noise))
+        model.action_noise = _Noise(noise, (model.n_envs, *(model.action_space.shape or ())))
     elif not isinstance(model, SAC):  # which tunes its own, towards final_noise
         model.policy.log_std.fill_(math.log(noise))

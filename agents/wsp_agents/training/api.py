@@ -36,6 +36,7 @@ def train(
     channel: Any = None,
     hyperparameters: Mapping[str, Any] | None = None,
     scorings: int = 20,
+    note: str = "",
     resume: bool = False,
     force: bool = False,
     progress: Progress | None = None,
@@ -54,6 +55,7 @@ def train(
         reward: as in the environment. The default is the task's dense reward.
         hyperparameters: changes to the defaults of the algorithm and task.
         scorings: how many times to score the agent and write a checkpoint.
+        note: any text to keep in the record.
         resume: continue the run in `out` from its checkpoint.
         force: replace the run in `out`.
 
@@ -72,7 +74,7 @@ def train(
     chosen = load_scenario(scenario, **overrides)
     require("stable_baselines3", "rl")
     require("tensorboard", "rl")
-    run = _describe(asked, chosen, hyperparameters or {}, earlier)
+    run = _describe(asked, chosen, hyperparameters or {}, earlier).model_copy(update={"note": note})
     options = {key: getattr(run, key) if part is None else part for key, part in parts.items()}
     for key, part in options.items():
         if isinstance(part, str) and part.startswith("<"):

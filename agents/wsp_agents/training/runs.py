@@ -25,6 +25,7 @@ class Run(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     version: int = FORMAT_VERSION
+    note: str = ""
     task: Literal["allocation", "matching", "joint", "weights"]
     algo: Literal["ppo", "a2c", "sac", "td3"]
     steps: int

@@ -49,18 +49,18 @@ class Settings(BaseModel):
 
 _COLUMNS = ("copies", "rollout", "batch_size", "epochs", "learning_rate", "noise", "final_noise")
 _DEFAULTS = {
-    ("ppo", "allocation"): (1024, 4, 512, 4, 1e-3, 0.15, 0.01),
+    ("ppo", "allocation"): (1024, 4, 512, 4, 2e-3, 0.1, 0.004),
     ("ppo", "matching"): (512, 4, 256, 3, 1e-3, 0.1, 0.03),
-    ("ppo", "joint"): (512, 4, 256, 3, 1e-3, 0.1, 0.02),
+    ("ppo", "joint"): (512, 4, 256, 2, 2e-3, 0.06, 0.005),
     ("ppo", "weights"): (256, 16, 512, 3, 1e-3, 0.05, 0.02),
-    ("a2c", "allocation"): (512, 1, 512, 1, 2e-3, 0.15, 0.02),
+    ("a2c", "allocation"): (512, 1, 512, 1, 2e-3, 0.1, 0.01),
     ("a2c", "matching"): (256, 1, 256, 1, 2e-3, 0.1, 0.03),
-    ("a2c", "joint"): (256, 1, 256, 1, 2e-3, 0.1, 0.02),
+    ("a2c", "joint"): (256, 1, 256, 1, 2e-3, 0.06, 0.005),
     ("a2c", "weights"): (256, 2, 512, 1, 2e-3, 0.05, 0.02),
 } | {
-    (algo, task): (64, 1, 256, 2, 1e-3, 0.15, 0.03) for algo in OFF_POLICY for task in DENSE_REWARDS
+    (algo, task): (64, 1, 256, 2, 2e-3, 0.15, 0.02) for algo in OFF_POLICY for task in DENSE_REWARDS
 }
-_AFTER_IMITATION = {"learning_rate": 1e-5, "noise": 0.005, "final_noise": 0.005}
+_AFTER_IMITATION = {"learning_rate": 1e-5, "noise": 0.002, "final_noise": 0.002}
 
 
 def choose_settings(

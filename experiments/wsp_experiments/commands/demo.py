@@ -8,7 +8,7 @@ import typer
 from wsp_env.errors import InputError
 
 _STEPS = 2_000_000
-_MARK = ".wsp-demo"  # only a folder with this file in it is replaced unasked
+_NOTE = "wsp demo"  # only a run with this note is replaced unasked
 _SCORE_FILES = ("results.json", "episodes.csv", "scores.png")
 
 
@@ -21,22 +21,20 @@ def demo(
     episodes: Annotated[int, typer.Option(min=1, help="Unseen episodes to score on.")] = 200,
 ) -> None:
     """Train a PPO agent from scratch for about two minutes, and score it against the reference."""
-    from wsp_agents.training.runs import CURVE_FIGURE, RUN_FILES
+    from wsp_agents.training.runs import CURVE_FIGURE, RECORD, RUN_FILES, read_run
     from wsp_experiments.learning import train_with_display
     from wsp_experiments.scoring import api
     from wsp_experiments.scoring.table import print_scores
 
     out = out.expanduser()
     taken = [name for name in (*RUN_FILES, *_SCORE_FILES) if (out / name).exists()]
-    if taken and not (out / _MARK).exists():
+    if taken and not (RECORD in taken and read_run(out).note == _NOTE):
         raise InputError(f"{out} holds a {taken[0]} that no demo wrote. Choose another --out.")
-    if any(path.is_file() for path in (out, *out.parents)):
-        raise InputError(f"--out {out} is a file, or lies inside one. Name a folder.")
-    out.mkdir(parents=True, exist_ok=True)
-    (out / _MARK).touch()
 
     print(f"Training PPO from scratch for {steps:,} steps, to choose one pair's θ and powers.")
-    train_with_display(out, task="allocation", scenario="pair", steps=steps, seed=seed, force=True)
+    train_with_display(
+        out, task="allocation", scenario="pair", steps=steps, seed=seed, note=_NOTE, force=True
+    )
     floors = {name: name for name in ("max_power", "random")}
     agents = {"reference": "reference", "trained": str(out.absolute())} | floors
     result = api.evaluate("allocation", "pair", agents, episodes, seed)
