@@ -160,7 +160,8 @@ def _staged(dataset_id: str, folder: Path | str | None) -> Iterator[Path]:
             f"'{dataset_id}' is not a Minari id. Write NAMESPACE/NAME-vVERSION in letters, digits, "
             "- and _, such as wsp/pair/reference-v0."
         ) from None
-    root = get_dataset_path() if folder is None else Path(folder).expanduser().absolute()
+    # Minari cannot write under a relative path.
+    root = (get_dataset_path() if folder is None else Path(folder).expanduser()).absolute()
     target = root / dataset_id
     if target.exists():
         raise InputError(f"The dataset {target} exists. Choose another name, or a later version.")

@@ -89,6 +89,13 @@ def test_a_bad_id_is_refused(name):
         record_dataset(name)
 
 
+def test_minaris_folder_may_be_a_relative_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", "here")
+    record_dataset("some-v0", episodes=1, subframes=2)
+    assert minari.load_dataset("some-v0").total_steps == 2
+
+
 def test_arguments_that_json_cannot_hold_are_refused():
     with pytest.raises(InputError, match="module:factory"):
         record_dataset("some-v0", reward=lambda s: s.wsp)
