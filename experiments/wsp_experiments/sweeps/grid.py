@@ -1,0 +1,194 @@
+"""The sweep file. docs/sweeps.md describes each key."""
+
+import itertools
+import json
+import math
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from wsp_env.errors import InputError, unknown
+from wsp_env.files.text import read_text
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.tasks import find_task
+
+FORMAT_VERSION = 1
+MOST_CELLS = 100_000
+
+_T = TypeVar("_T")
+Axis = Annotated[list[_T], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, str_strip_whitespace=True)
+
+
+class Training(_Table):
+    """The arguments of `train` that every algorithm gets."""
+
+    steps: Annotated[int, Field(ge=1)] = 1_000_000
+    imitate: Annotated[int, Field(ge=0)] = 0
+    reward: str | None = None
+    hyperparameters: dict[str, Any] = {}
+
+
+class Point(NamedTuple):
+    """A place in the grid, as the user wrote it."""
+
+    task: str
+    scenario: str
+    overrides: dict[str, Any]
+    agent: str
+    trained: bool  # whether `agent` is an algorithm to train
+    seed: int
+
+    @property
+    def setting(self) -> str:
+        """The task, scenario and overrides, in words."""
+        changes = (f"{key} = {spell(value)}" for key, value in self.overrides.items())
+        return ", ".join([f"{self.task} on {self.scenario}", *changes])
+
+    def __str__(self) -> str:
+        return f"{self.setting}: {'training ' * self.trained}{self.agent}, seed {self.seed}"
+
+
+class Grid(_Table):
+    """A validated sweep file."""
+
+    version: int = FORMAT_VERSION
+    tasks: Annotated[Axis[str], Field(min_length=1)] = ["allocation"]
+    scenarios: Axis[str] = []
+    overrides: dict[str, Any] = {}
+    agents: Axis[str] = []
+    algorithms: Axis[str] = []
+    seeds: Annotated[Axis[Annotated[int, Field(ge=0)]], Field(min_length=1)] = [0]
+    exclude: Axis[dict[str, Any]] = []
+    episodes: Annotated[int, Field(ge=1, le=1_000_000)] = 100
+    bound: bool = False
+    weight_policy: str | None = None
+    channel: str | None = None
+    include: Axis[str] = []
+    training: Training = Training()
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        """The values of each override, under its dotted key."""
+        return {k: v if isinstance(v, list) else [v] for k, v in _dotted(self.overrides)}
+
+    def points(self) -> Iterator[Point]:
+        """Every combination that is not excluded, with the seed changing fastest."""
+        axes, rules = self.axes, [dict(_dotted(rule)) for rule in self.exclude]
+        agents = [(a, False) for a in self.agents] + [(a, True) for a in self.algorithms]
+        for task in self.tasks:
+            for scenario, values, (agent, trained), seed in itertools.product(
+                self._scenarios(task), itertools.product(*axes.values()), agents, self.seeds
+            ):
+                overrides = dict(zip(axes, values, strict=True))
+                role = "algorithm" if trained else "agent"
+                named = overrides | {"task": task, "scenario": scenario, role: agent, "seed": seed}
+                if not any(_matches(rule, named) for rule in rules):
+                    yield Point(task, scenario, overrides, agent, trained, seed)
+
+    def check(self) -> None:
+        """Refuse what would silently drop cells, or count one twice."""
+        lists = {key: getattr(self, key) for key in ("tasks", "scenarios", "agents", "algorithms")}
+        axes = {f"overrides.{key}": values for key, values in self.axes.items()}
+        for key, values in (lists | axes | {"seeds": self.seeds}).items():
+            if not values and key in axes:
+                raise InputError(f"{key} is an empty list. Give it a value, or remove it.")
+            _refuse_repeats(key, values)
+        _refuse_repeats("overrides", [key for key, _ in _dotted(self.overrides)])
+        if not self.agents and not self.algorithms:
+            raise InputError('Name agents or algorithms, such as agents = ["reference"].')
+        counts = [len(self.tasks), len(self.scenarios) or 1, len(self.agents + self.algorithms)]
+        size = math.prod([*counts, len(self.seeds), *map(len, axes.values())])
+        if size > MOST_CELLS:
+            raise InputError(f"The grid has {size:,} cells. Split it: the limit is {MOST_CELLS:,}.")
+        for rule in self.exclude:
+            self._check_rule(rule)
+        if next(self.points(), None) is None:
+            raise InputError("exclude leaves no cell. Remove a rule.")
+
+    def _scenarios(self, task: str) -> list[str]:
+        default = find_task(task).scenario
+        return self.scenarios or [default]
+
+    def _check_rule(self, rule: dict[str, Any]) -> None:
+        known: dict[str, list[Any]] = {
+            **self.axes,
+            "task": self.tasks,
+            "scenario": [name for task in self.tasks for name in self._scenarios(task)],
+            "agent": self.agents,
+            "algorithm": self.algorithms,
+            "seed": self.seeds,
+        }
+        for key, value in _dotted(rule):
+            if key not in known:
+                raise unknown("key in exclude", key, known)
+            if value not in known[key]:
+                raise unknown(f"{key} in exclude", value, map(spell, known[key]))
+
+
+def read_grid(path: Path) -> Grid:
+    """The grid in a TOML file."""
+    try:
+        data = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    try:
+        if data.get("version", FORMAT_VERSION) != FORMAT_VERSION:
+            raise InputError(f"This release reads version = {FORMAT_VERSION}. Upgrade wsp-env.")
+        grid = Grid.model_validate(data)
+        grid.check()
+    except ValidationError as error:
+        raise InputError(f"{path}: {_describe(error)}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return grid
+
+
+def spell(value: Any) -> str:
+    """A value of the file, for a table or a message."""
+    return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _matches(rule: dict[str, Any], named: dict[str, Any]) -> bool:
+    return all(key in named and named[key] == value for key, value in rule.items())
+
+
+def _refuse_repeats(key: str, values: list[Any]) -> None:
+    seen = set()
+    for value in values:
+        mark = value if isinstance(value, int | float) else spell(value)
+        if mark in seen:
+            hint = " A value that is a list needs double brackets." * key.startswith("overrides.")
+            raise InputError(f"{key} lists {spell(value)} twice. Remove one.{hint}")
+        seen.add(mark)
+
+
+def _describe(error: ValidationError) -> str:
+    first = error.errors()[0]
+    *tables, last = (part for part in first["loc"] if isinstance(part, str))
+    key = ".".join([*tables, last])
+    if first["type"] != "extra_forbidden":
+        return f"{key}: {first['msg'].removeprefix('Input ')} (found {first['input']!r})."
+    homes = {
+        "above the first [table]": Grid.model_fields,
+        "under [training]": Training.model_fields,
+        "under [overrides]": Scenario.model_fields,
+    }
+    for place, keys in homes.items():
+        if last in keys:
+            return f"Unknown key '{key}'. Put {last} {place}."
+    return str(unknown("key", key, (Training if tables else Grid).model_fields))

@@ -1,0 +1,169 @@
+"""From a sweep file to its cells, checked and with their files read."""
+
+import contextlib
+import functools
+import hashlib
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from wsp_agents import make_agent
+from wsp_agents.training import runs, settings
+from wsp_env import Scenario, load_scenario
+from wsp_env.errors import InputError, require, unknown
+from wsp_env.tasks import find_task
+from wsp_experiments.sweeps.cell import AGENT, TRACE, Cell
+from wsp_experiments.sweeps.grid import Grid, Point, read_grid
+from wsp_experiments.sweeps.modules import (
+    Code,
+    check_factory,
+    find_code,
+    importing_from,
+    is_factory,
+)
+from wsp_experiments.sweeps.software import (
+    LEARNING_LIBRARIES,
+    LIBRARIES,
+    describe_software,
+    files_under,
+)
+
+MAX_BYTES = 2**32  # of all the files that travel, which are held in memory
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A sweep, ready to run. Points that differ in name only have equal cells."""
+
+    grid: Grid
+    cells: list[tuple[Point, Cell]]
+    contents: dict[str, bytes]  # by SHA-256
+    origins: dict[str, Path]  # where each was read
+
+
+def make_plan(path: Path) -> Plan:
+    """Read a sweep file. Names of files and modules in it are relative to its folder."""
+    grid, folder = read_grid(path), path.resolve().parent
+    with contextlib.chdir(folder), importing_from(folder):
+        planner = _Planner(grid)
+        try:
+            cells = planner.cells()
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    return Plan(grid, cells, planner.contents, planner.origins)
+
+
+class _Planner:
+    """Reads each file once, so that a key always describes the bytes that are sent."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.contents: dict[str, bytes] = {}
+        self.origins: dict[str, Path] = {}
+        self._grid = grid
+        self._options: dict[str, Any] = grid.model_dump(include={"weight_policy", "channel"})
+        self._hash, self._code = functools.cache(self._read), functools.cache(_code_behind)
+        self._software = functools.cache(describe_software)
+
+    def cells(self) -> list[tuple[Point, Cell]]:
+        """Each point's cell. All but the seed is worked out once for an agent in a setting."""
+        included = {name: path for entry in self._grid.include for name, path in _included(entry)}
+        cells, last, shared = [], None, {}
+        for point in self._grid.points():
+            if point[:-1] != last:
+                try:
+                    last, shared = point[:-1], self._describe(point, included)
+                except InputError as error:
+                    raise InputError(f"{point.agent} in {point.setting}: {error}") from None
+            cells.append((point, Cell(seed=point.seed, **shared)))
+        return cells
+
+    def _describe(self, point: Point, included: dict[str, Path]) -> dict[str, Any]:
+        grid, scenario = self._grid, load_scenario(point.scenario, **point.overrides)
+        reward = grid.training.reward if point.trained else None
+        names = [*self._options.values(), reward if point.trained else point.agent]
+        agent, files, libraries = point.agent, dict(included), set(LIBRARIES)
+        for code in map(self._code, filter(None, names)):
+            files |= code.files
+            libraries |= code.libraries
+        env = gym.make(
+            find_task(point.task).env_id, scenario=scenario, reward=reward, **self._options
+        )
+        if point.trained:
+            _check_training(point, scenario, grid)
+        elif folder := _run_folder(agent, env):
+            files |= {f"{AGENT}/{name}": folder / name for name in (runs.RECORD, runs.WEIGHTS)}
+            agent = AGENT
+        if point.trained or agent.partition(":")[0] in (AGENT, "ppo"):
+            libraries.update(LEARNING_LIBRARIES)
+        described: dict[str, Any] = scenario.to_dict() | {"description": ""}
+        if scenario.trace is not None:
+            files[TRACE], described["trace"]["file"] = scenario.trace.file, TRACE
+        return {
+            "task": point.task,
+            "scenario": described,
+            "agent": agent,
+            "training": grid.training.model_dump() if point.trained else None,
+            "episodes": grid.episodes,
+            "bound": grid.bound,
+            "options": self._options,
+            "files": {name: self._hash(path.resolve()) for name, path in files.items()},
+            "software": self._software(frozenset(libraries)),
+        }
+
+    def _read(self, path: Path) -> str:
+        try:
+            if path.stat().st_size + sum(map(len, self.contents.values())) > MAX_BYTES:
+                raise InputError(f"{path} takes the files past {MAX_BYTES >> 30} GiB. Send fewer.")
+            content = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        digest = hashlib.sha256(content).hexdigest()
+        self.contents[digest], self.origins[digest] = content, path
+        return digest
+
+
+def _check_training(point: Point, scenario: Scenario, grid: Grid) -> None:
+    if point.agent not in settings.ALGORITHMS:
+        raise unknown("algorithm", point.agent, settings.ALGORITHMS)
+    asked = grid.training
+    if point.task == "weights" and asked.reward is None and not scenario.has_batteries:
+        raise InputError("Training weights needs batteries. Set battery_j, or use 'lifetime'.")
+    require("stable_baselines3", "rl")
+    imitated = asked.imitate > 0
+    settings.choose_settings(
+        point.agent, point.task, scenario, asked.steps, imitated, asked.hyperparameters
+    )
+
+
+def _code_behind(name: str) -> Code:
+    if is_factory(name):
+        check_factory(name)
+        return find_code(name.partition(":")[0])
+    for policy in entry_points(group="wsp_env.weight_policies", name=name.partition(":")[0]):
+        return find_code(policy.module)
+    return Code({}, set())
+
+
+def _run_folder(name: str, env: gym.Env) -> Path | None:
+    """The folder that the agent is loaded from, if any. A built-in name comes before a folder."""
+    if is_factory(name):
+        return None  # a user's own agent is made in its cell, where it may take time or crash
+    try:
+        agent = make_agent(name, env)
+    except InputError as error:
+        raise InputError(f"{error} An [[exclude]] table leaves cells out.") from None
+    folder, learned = Path(name).expanduser(), type(agent).__name__ == "TrainedAgent"
+    return folder if learned and (folder / runs.RECORD).is_file() else None
+
+
+def _included(entry: str) -> list[tuple[str, Path]]:
+    path = Path(entry)
+    if path.is_absolute() or ".." in path.parts or not path.parts:
+        raise InputError(f"include: '{entry}' must lie inside the sweep file's folder. Move it.")
+    if not path.exists():
+        raise InputError(f"include: there is no {path.absolute()}. Check the name.")
+    paths = files_under(path).values() if path.is_dir() else [path]
+    return [(file.as_posix(), file) for file in paths]

@@ -1,0 +1,74 @@
+"""A sweep's folder. A cell's result is a folder named by its key, which appears in one move."""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from wsp_agents.training import runs
+from wsp_env.errors import InputError
+from wsp_env.files.writing import replacing
+from wsp_experiments.sweeps.cell import FORMAT_VERSION, RESULT, RUN, Cell, write_files
+
+TABLE, SUMMARY, REPORT = "results.csv", "summary.csv", "report.md"
+CELLS, FAILURES = "cells", "failures"
+_MARK = "wsp-sweep.json"
+
+
+class Store:
+    """The results of every grid that has been run into one folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
+            raise InputError(f"--out {folder} is a file, or lies inside one. Name a folder.")
+        for name in () if (folder / _MARK).is_file() else (TABLE, SUMMARY, REPORT, CELLS, FAILURES):
+            if (folder / name).exists():
+                raise InputError(f"{folder / name} is not from a sweep. Choose another --out.")
+
+    def begin(self) -> None:
+        """Remove the last grid's tables, so that they cannot be taken for this one's."""
+        with replacing(self.folder / _MARK) as (mark,):
+            mark.write_text(json.dumps({"version": FORMAT_VERSION}) + "\n")
+        (self.folder / CELLS).mkdir(exist_ok=True)
+        for name in (TABLE, SUMMARY, REPORT):
+            (self.folder / name).unlink(missing_ok=True)
+        shutil.rmtree(self.folder / FAILURES, ignore_errors=True)
+
+    def read(self, cell: Cell) -> dict[str, Any] | None:
+        """The cell's result, or None if it is missing, damaged or another cell's."""
+        try:
+            result = json.loads((self.folder / CELLS / cell.key / RESULT).read_bytes())
+            whole = result["metrics"] and "notes" in result
+            return result if whole and Cell(**result["cell"]).key == cell.key else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def write(self, cell: Cell, files: dict[str, bytes], trace: Path | None) -> None:
+        """Keep a cell's output. `trace` is where this machine has the cell's trace."""
+        if trace is not None and cell.training is not None:
+            files = files | _pointing_at(trace, files[f"{RUN}/{runs.RECORD}"])
+        target = self.folder / CELLS / cell.key
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".wsp-") as scratch:
+            write_files(Path(scratch, cell.key), files)
+            if self.read(cell) is None:  # else another sweep into this folder came first
+                shutil.rmtree(target, ignore_errors=True)
+                Path(scratch, cell.key).rename(target)
+
+    def write_failure(self, cell: Cell, error: str) -> None:
+        """Keep a failed cell's traceback and output until the next run."""
+        with replacing(self.folder / FAILURES / f"{cell.key}.txt") as (draft,):
+            draft.write_text(error, "utf-8")
+
+
+def _pointing_at(trace: Path, record: bytes) -> dict[str, bytes]:
+    """A run's record and scenario, naming the user's trace in place of the worker's copy."""
+    run = json.loads(record)
+    run["scenario"]["trace"]["file"] = str(trace)
+    return {
+        f"{RUN}/{runs.RECORD}": (json.dumps(run, indent=2) + "\n").encode(),
+        f"{RUN}/{runs.SCENARIO}": tomli_w.dumps(run["scenario"]).encode(),
+    }
