@@ -1,0 +1,47 @@
+"""`wsp leaderboard`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wsp_env.files.writing import check_targets, replacing
+from wsp_experiments.commands.options import Seed
+from wsp_experiments.output import progress_bar
+
+
+def leaderboard(
+    out: Annotated[Path, typer.Option(help="The Markdown page to write.")],
+    episodes: Annotated[
+        int, typer.Option(min=2, max=100_000, help="Episodes for each agent.")
+    ] = 100,
+    seed: Seed = 0,
+    task: Annotated[list[str] | None, typer.Option(help="Only this. May be repeated.")] = None,
+    scenario: Annotated[list[str] | None, typer.Option(help="Only this. May be repeated.")] = None,
+    bound: Annotated[bool, typer.Option("--bound", help="Add the lifetime bound.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace a file that is not a leaderboard.")
+    ] = False,
+) -> None:
+    """Score every agent on every built-in scenario that suits it."""
+    from wsp_experiments.leaderboard import MARK, find_boards, score_board, write_page
+
+    boards = find_boards(task or (), scenario or ())
+    check_targets([out], Path(__file__), force or _begins_with(out, MARK))
+    words = ["wsp leaderboard --out leaderboard.md", f"--episodes {episodes} --seed {seed}"]
+    words += [f"--task {name}" for name in task or ()]
+    words += [f"--scenario {name}" for name in scenario or ()] + ["--bound"] * bound
+    with replacing(out) as (draft,), progress_bar() as bar:
+        say = partial(bar.console.out, highlight=False)
+        tracked = bar.track(boards, description="Boards")
+        sections = [score_board(board, episodes, seed, bound, say) for board in tracked]
+        draft.write_text(write_page(sections, " ".join(words), episodes, seed), "utf-8")
+    print(f"Wrote {out}.")
+
+
+def _begins_with(path: Path, text: str) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(text)) == text.encode()

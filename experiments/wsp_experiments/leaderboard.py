@@ -1,0 +1,138 @@
+"""The leaderboard: every agent on every built-in scenario that suits it."""
+
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from typing import NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from wsp_agents import make_agent
+from wsp_env import Scenario, load_scenario
+from wsp_env.errors import InputError, unknown
+from wsp_env.lifetime import why_no_bound
+from wsp_env.network.weighting import weight_policy_names
+from wsp_env.scenarios.loading import BUILT_IN
+from wsp_env.tasks import TASKS, find_task
+from wsp_experiments import markdown
+from wsp_experiments.markdown import METRICS, escape
+from wsp_experiments.scoring.api import evaluate
+from wsp_experiments.scoring.results import Evaluation
+
+MARK = "<!-- Written by wsp leaderboard, format 1. Edits are lost when it is run again. -->"
+
+_MARGINS_DB = np.arange(21) / 2
+_TUNING_FACTOR = 10  # outages are rare and dear, so choosing a margin takes more episodes
+_COSTS = ("gap_db", "regret_db", "outage_rate", "lifetime")
+_LIFETIMES = ("lifetime", "lifetime_gain", "bound_fraction", "outage_rate", "gap_db")
+
+
+class Board(NamedTuple):
+    """A task on a built-in scenario."""
+
+    task: str
+    scenario: str
+
+
+def find_boards(tasks: Sequence[str] = (), scenarios: Sequence[str] = ()) -> list[Board]:
+    """The boards that leave the agent something to decide, among those named or else all."""
+    for task in tasks:
+        find_task(task)
+    for name in scenarios:
+        if name not in BUILT_IN:
+            raise unknown("built-in scenario", name, BUILT_IN)
+    boards = [
+        Board(task, name)
+        for task in TASKS
+        for name in BUILT_IN
+        if task in (tasks or TASKS) and name in (scenarios or BUILT_IN) and _suits(task, name)
+    ]
+    if not boards:
+        raise InputError(
+            "No scenario named suits a task named. Matching and joint need several pairs, and "
+            "weights needs batteries."
+        )
+    return boards
+
+
+def score_board(
+    board: Board, episodes: int, seed: int, bound: bool, say: Callable[[str], None]
+) -> str:
+    """A board's section of the page. `say` is told why a shipped agent is left out."""
+    scenario, remarks = load_scenario(board.scenario), []
+    agents, margin = _analytical_agents(board.task), None
+    try:
+        make_agent("ppo", gym.make(TASKS[board.task].env_id, scenario=scenario))
+        agents.append("ppo")
+    except InputError as error:
+        say(f"No ppo for {board.task} on {board.scenario}: {error}")
+    if board.task != "weights" and not scenario.report.is_perfect:
+        margin = _best_margin(board.task, scenario, episodes * _TUNING_FACTOR, seed)
+        agents.insert(0, margin)  # differences are taken from the first agent
+        remarks.append(
+            f"`{margin}` is the best fixed margin from 0 to 10 dB in steps of 0.5, chosen on "
+            f"{episodes * _TUNING_FACTOR:,} episodes of the `tune` stream. The last column is "
+            "paired by episode."
+        )
+    bound = bound and board.task == "weights" and why_no_bound(scenario) is None
+    scored = evaluate(board.task, scenario, agents, episodes, seed, bound=bound)
+    parts = [
+        f"## {board.task.title()} on `{board.scenario}`",
+        " ".join([f"{escape(scenario.description)}.", *remarks]),
+        _table(scored, margin),
+        "\n".join(f"- {escape(note)}" for note in scored.notes),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def write_page(sections: list[str], command: str, episodes: int, seed: int) -> str:
+    """The whole page, in Markdown."""
+    introduction = f"""{MARK}
+
+# Leaderboard
+
+Made by `{command}` with wsp-env {version("wsp-env")}.
+Every agent plays the same {episodes:,} episodes, those of seed {seed} in the `evaluate` stream.
+Figures are means with 95% bootstrap intervals over episodes, and the best mean comes first.
+
+- **Gap** is the cost above the reference's, so below 0 beats it. **Regret** is the cost above the
+  optimum's. The **outage rate** counts avoidable outages per link and subframe.
+- With batteries an episode ends when a node cannot pay, so costs are means over the subframes
+  that an agent reached. **Lifetime** is in subframes, and its **gain** is over equal weights.
+- Matching and Joint are scored where there are several pairs, and Weights where there are
+  batteries. `ppo` appears where a shipped agent suits the scenario, and a margin where the
+  channel report is imperfect. In Allocation `greedy` is the reference, and is left out."""
+    return "\n\n".join([introduction, *sections]) + "\n"
+
+
+def _suits(task: str, name: str) -> bool:
+    scenario = load_scenario(name)
+    if task == "weights":
+        return scenario.has_batteries
+    return task == "allocation" or scenario.primaries * scenario.secondaries > 1
+
+
+def _analytical_agents(task: str) -> list[str]:
+    if task == "weights":  # without arguments, `priorities` is the reference
+        return ["reference", *(n for n in weight_policy_names() if n != "priorities"), "random"]
+    greedy = [] if task == "allocation" else ["greedy"]
+    return ["reference", "exact", *greedy, "max_power", "random"]
+
+
+def _best_margin(task: str, scenario: Scenario, episodes: int, seed: int) -> str:
+    margins = [f"margin:{db:g}" for db in _MARGINS_DB]
+    rows = evaluate(task, scenario, margins, episodes, seed, stream="tune").episodes
+    return str(rows.groupby("agent", sort=False)["gap_db"].mean().idxmin())
+
+
+def _table(scored: Evaluation, margin: str | None) -> str:
+    scores = scored.agents
+    metrics, sign = (_LIFETIMES, -1) if scored.task == "weights" else (_COSTS, 1)
+    shown = [metric for metric in metrics if any(metric in found for found in scores.values())]
+    header, rows = ["agent", *(METRICS[metric][0] for metric in shown)], []
+    for name in sorted(scores, key=lambda name: sign * scores[name][metrics[0]]["mean"]):
+        rows.append([f"`{name}`", *(markdown.interval(scores[name].get(m), m) for m in shown)])
+        if margin is not None:
+            difference = scored.differences.get(name, {}).get("gap_db")
+            rows[-1].append(markdown.interval(difference, "gap_db"))
+    return markdown.table(header if margin is None else [*header, "above the margin (dB)"], rows)
