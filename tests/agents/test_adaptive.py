@@ -37,3 +37,16 @@ def test_adaptive_sees_no_future_and_keeps_no_memory():
 def test_adaptive_copes_without_fading_service_or_most_batteries(options):
     result = evaluate("weights", agents="adaptive", episodes=4, **{"battery_j": 3e-5} | options)
     assert result.agents["adaptive"]["lifetime_gain"]["mean"] >= 1
+
+
+@pytest.mark.parametrize(
+    ("episodes", "options"),
+    [
+        (20, {"allocator": "newton"}),
+        (20, {"allocator": "exact", "battery_j": [3e-4, 3e-5, 3e-5]}),
+        (3, {"allocator": "exact", "secondaries": 8}),
+    ],
+)
+def test_adaptive_stays_near_the_bound_elsewhere(episodes, options):
+    result = evaluate("weights", agents="adaptive", episodes=episodes, bound=True, **options)
+    assert result.agents["adaptive"]["bound_fraction"]["mean"] >= 0.94
