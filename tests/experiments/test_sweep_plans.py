@@ -198,3 +198,9 @@ def test_a_users_text_stays_text(tmp_path):
     assert "<" not in page
     write_csv(report.tidy_table(Grid(), done), tmp_path / "table.csv")
     assert "\"'=<b>" in (tmp_path / "table.csv").read_text()
+
+
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "tcp://127.0.0.1:port", "foo://127.0.0.1:1"])
+def test_a_malformed_address_is_refused(file, tmp_path, address):
+    with pytest.raises(InputError, match="not an address like"):
+        run_sweep(file(REFERENCE), tmp_path / "out", scheduler=address)

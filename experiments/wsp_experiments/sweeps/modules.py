@@ -73,7 +73,8 @@ def importing_from(folder: Path) -> Iterator[None]:
     finally:
         sys.path.remove(str(folder))
         for name in set(sys.modules) - before:
-            file, top = vars(sys.modules[name]).get("__file__") or "", name.partition(".")[0]
+            file = getattr(sys.modules[name], "__dict__", {}).get("__file__") or ""
+            top = name.partition(".")[0]
             beside = Path(file) == folder / f"{top}.py" or Path(file).is_relative_to(folder / top)
             if beside and top not in PACKAGES:
                 del sys.modules[name]

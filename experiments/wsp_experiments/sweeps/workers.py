@@ -46,9 +46,14 @@ def dask_workers(address: str) -> Iterator[Workers]:
     """The workers of a running scheduler."""
     require("distributed", "cluster")
     from distributed import Client
+    from distributed.comm import get_address_host_port
 
-    if not address.strip():
-        raise InputError("--scheduler is empty. Give an address, such as tcp://127.0.0.1:8786.")
+    try:
+        host, _ = get_address_host_port(address)
+    except (ValueError, RuntimeError):
+        host = ""
+    if not host.strip():
+        raise InputError(f"--scheduler '{address}' is not an address like tcp://127.0.0.1:8786.")
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
