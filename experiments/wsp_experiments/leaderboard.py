@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from wsp_agents import make_agent
+from wsp_agents.shipped import shipped_runs
 from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, unknown
 from wsp_env.lifetime import why_no_bound
@@ -61,11 +62,10 @@ def score_board(
     """A board's section of the page. `say` is told why a shipped agent is left out."""
     scenario, remarks = load_scenario(board.scenario), []
     agents, margin = _analytical_agents(board.task), None
-    try:
-        make_agent("ppo", gym.make(TASKS[board.task].env_id, scenario=scenario))
+    if reason := _why_no_ppo(board):
+        say(f"No ppo for {board.task} on {board.scenario}. {reason}")
+    else:
         agents.append("ppo")
-    except InputError as error:
-        say(f"No ppo for {board.task} on {board.scenario}: {error}")
     if board.task != "weights" and not scenario.report.is_perfect:
         margin = _best_margin(board.task, scenario, episodes * _TUNING_FACTOR, seed)
         agents.insert(0, margin)  # differences are taken from the first agent
@@ -117,6 +117,16 @@ def _analytical_agents(task: str) -> list[str]:
         return ["reference", *(n for n in weight_policy_names() if n != "priorities"), "random"]
     greedy = [] if task == "allocation" else ["greedy"]
     return ["reference", "exact", *greedy, "max_power", "random"]
+
+
+def _why_no_ppo(board: Board) -> str | None:
+    if all(run.task != board.task for run in shipped_runs().values()):
+        return "None is shipped for this task."
+    try:
+        make_agent("ppo", gym.make(TASKS[board.task].env_id, scenario=board.scenario))
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _best_margin(task: str, scenario: Scenario, episodes: int, seed: int) -> str:
