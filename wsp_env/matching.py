@@ -80,28 +80,58 @@ def match(cost: ArrayLike) -> np.ndarray:
 @kernel
 def _match_each(costs: np.ndarray, matcher: Matcher, partner: np.ndarray) -> bool:
     valid = True
-    for value in costs.flat:
-        valid &= (abs(value) <= 1e300) | (value == np.inf)
-    if valid:
-        for i in range(len(costs)):
-            solve(Matcher(costs[i], matcher.rows, matcher.columns, matcher.order))
-            for m in range(len(matcher.rows)):
-                partner[i, m] = matcher.rows[m].partner
+    for i in range(len(costs)):
+        for m in range(costs.shape[1]):
+            for n in range(costs.shape[2]):
+                matcher.cost[m, n] = value = costs[i, m, n]
+                valid &= (abs(value) <= 1e300) | (value == np.inf)
+        if not valid:
+            break
+        solve(matcher)
+        for m in range(len(matcher.rows)):
+            partner[i, m] = matcher.rows[m].partner
     return valid
 
 
 @subroutine
 def solve(matcher: Matcher) -> None:
-    """Set each row's `partner`: most pairs, then least `loss`, then least cost with `alone`."""
-    for column in matcher.columns:
-        column.owner, column.potential = UNMATCHED, 0.0
-    for root in range(len(matcher.rows)):
-        matcher.rows[root].partner, matcher.rows[root].potential = UNMATCHED, 0.0
-        end, unsettled, distance = _search(matcher, root)
-        if end == UNMATCHED:
-            end = _give_way(matcher, root, unsettled)
-        _shift_potentials(matcher, root, unsettled, distance)
-        _augment(matcher, end)
+    """Set each row's `partner`: most pairs, then least `loss`, then least cost with `alone`.
+
+    Costs that cannot be part of the answer may be overwritten.
+    """
+    while True:
+        for column in matcher.columns:
+            column.owner, column.potential = UNMATCHED, 0.0
+        all_matched = True
+        for root in range(len(matcher.rows)):
+            matcher.rows[root].partner, matcher.rows[root].potential = UNMATCHED, 0.0
+            end, unsettled, distance = _search(matcher, root)
+            if end == UNMATCHED:
+                end, all_matched = _give_way(matcher, root, unsettled), False
+            _shift_potentials(matcher, root, unsettled, distance)
+            _augment(matcher, end)
+        if all_matched or not _forbid_outliers(matcher):
+            return
+
+
+@inline
+def _forbid_outliers(matcher: Matcher) -> bool:
+    """Forbid the pairs that cost far more than the whole matching. Returns whether there were any.
+
+    One that was matched and then gave way has left its size in the potentials, where it rounds
+    away the differences between small costs.
+    """
+    cost, total = matcher.cost, 0.0
+    for m, row in enumerate(matcher.rows):
+        total += abs(row.alone if row.partner == UNMATCHED else cost[m, row.partner])
+        for n in range(cost.shape[1]):
+            total -= min(cost[m, n], 0.0)
+    found = False
+    for m in range(cost.shape[0]):
+        for n in range(cost.shape[1]):
+            if 1000 * total < cost[m, n] < np.inf:
+                cost[m, n], found = np.inf, True
+    return found
 
 
 @inline

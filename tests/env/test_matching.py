@@ -46,11 +46,11 @@ def test_equals_brute_force_with_ties_and_forbidden_pairs(cost):
     assert_best(cost)
 
 
-def test_small_costs_are_not_swamped_by_unmatched_rows():
+def test_small_costs_are_not_swamped_by_unmatched_rows_or_huge_costs():
     rng = np.random.default_rng(1)
-    for _ in range(200):
-        cost = 10 ** rng.uniform(-14, -4, rng.integers(1, 5, 2))
-        cost[rng.random(cost.shape) < 0.5] = np.inf
+    for _ in range(1000):
+        cost = rng.random(rng.integers(2, [6, 4])) * 1e-9
+        cost *= rng.choice([1, 1, 1e20, np.inf], cost.shape)
         assert_best(cost)
 
 
