@@ -1,5 +1,6 @@
-"""Every code block of the manual runs. A page's blocks share one folder, in order."""
+"""Every code block of the manual runs. A page's blocks share one folder and one process."""
 
+import importlib
 import os
 import re
 import subprocess
@@ -13,32 +14,33 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
-def run(command, folder):
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, f"{command[-1]}\n{done.stderr}"
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks_run(page, tmp_path):
-    text, earlier = page.read_text(encoding="utf-8"), ""
+def run_page(page):
+    text, names = page.read_text(encoding="utf-8"), {}
     blocks = BLOCK.findall(text)
     assert 2 * len(blocks) == text.count("```")
     for language, title, code in blocks:
         if title:
-            (tmp_path / title).write_text(code, encoding="utf-8")
+            Path(title).write_text(code, encoding="utf-8")
+            importlib.invalidate_caches()
         elif language == "python":
-            # A block that imports something stands alone; any other continues the one before.
-            earlier = code if re.match(r"import |from ", code) else earlier + code
-            run([sys.executable, "-c", earlier], tmp_path)
+            exec(code, names)
         elif language == "sh" and code.startswith("make "):
             # These set up and run this very suite, so they are only resolved here.
-            run(["sh", "-ec", code.replace("make ", "make --dry-run ")], ROOT)
+            dry_run = code.replace("make ", "make --dry-run ")
+            subprocess.run(["sh", "-ec", dry_run], cwd=ROOT, check=True)
         elif language == "sh":
-            run(["sh", "-ec", code], tmp_path)
+            subprocess.run(["sh", "-ec", code], check=True)
         else:
             assert language == "text", f"A {language} block needs a title to be checked."
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks_run(page, tmp_path):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
+    command = [sys.executable, __file__, page]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -50,3 +52,8 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+if __name__ == "__main__":
+    sys.path.insert(0, os.getcwd())
+    run_page(Path(sys.argv[1]))

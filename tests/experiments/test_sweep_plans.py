@@ -61,7 +61,7 @@ def test_a_file_saved_on_windows_is_the_same_grid(file, encoding):
     ("text", "message"),
     [
         ("agents = [", "not valid TOML"),
-        ("", "Name agents or algorithms"),
+        ("seeds = 1", "Name agents or algorithms"),
         ('agent = ["reference"]', "Did you mean 'agents'"),
         ('agents = ["referense"]', "Did you mean 'reference'"),
         ('agents = ["nowhere:make"]', "Cannot import 'nowhere:make'"),

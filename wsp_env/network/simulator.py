@@ -20,13 +20,13 @@ from wsp_env.network.threads import run_parts
 from wsp_env.network.weighting import WeightPolicy, policy_codes
 from wsp_env.scenarios.scenario import Scenario
 
-MAX_PAIRS = 2**23  # over all copies; about 5 GB
+MAX_PAIRS = 2**23  # over all copies
 
 
 def most_copies(scenario: Scenario) -> int:
-    """How many copies of a scenario fit `MAX_PAIRS`. A delay of 16 doubles a pair's memory."""
+    """How many copies fit `MAX_PAIRS`. A delay of 12 doubles a pair's memory; a copy adds two."""
     pairs = scenario.primaries * scenario.secondaries
-    return int(MAX_PAIRS / (pairs * (1 + scenario.report.delay / 16)))
+    return int(MAX_PAIRS / (pairs * (1 + scenario.report.delay / 12) + 2))
 
 
 def make_channel(

@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeVar
@@ -11,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from wsp_env.errors import InputError, unknown
-from wsp_env.files.text import read_text
+from wsp_env.files.toml import read_toml
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.tasks import find_task
 
@@ -134,10 +133,7 @@ class Grid(_Table):
 
 def read_grid(path: Path) -> Grid:
     """The grid in a TOML file."""
-    try:
-        data = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    data = read_toml(path)
     try:
         if data.get("version", FORMAT_VERSION) != FORMAT_VERSION:
             raise InputError(f"This release reads version = {FORMAT_VERSION}. Upgrade wsp-env.")
