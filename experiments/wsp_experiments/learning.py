@@ -31,6 +31,10 @@ def train_with_display(out: Path, **request: Any) -> Run:
 
     try:
         run = train(out=out, progress=show, **request)
+    except KeyboardInterrupt:
+        if points:
+            bar.console.print("Stopped. `wsp train --resume` with this --out continues the run.")
+        raise
     finally:
         if phases:
             bar.stop()

@@ -6,12 +6,9 @@ from typing import Any
 from wsp_agents.base import Agent
 from wsp_agents.training.runs import RECORD, Run, differences, load_agent, read_run
 from wsp_env.errors import InputError, unknown
+from wsp_env.scenarios.scenario import Scenario
 
 _HOME = Path(__file__).parent
-
-# Scenario keys that leave the decision as it was in training. Allocation sees one pair at a time.
-_FREE = {"description", "subframes", "allocator"}
-_FREE_FOR_TASK = {"allocation": {"primaries", "secondaries", "battery_j"}}
 
 
 def shipped_runs() -> dict[str, Run]:
@@ -31,7 +28,7 @@ def shipped_agent(name: str, env: Any) -> Agent:
 
 
 def _suited(runs: dict[str, Run], env: Any) -> str:
-    free = _FREE | _FREE_FOR_TASK.get(env.task, set())
+    free = _free_keys(env.task, env.scenario)
 
     def binding(scenario: dict[str, Any]) -> dict[str, Any]:
         return {key: value for key, value in scenario.items() if key not in free}
@@ -47,3 +44,13 @@ def _suited(runs: dict[str, Run], env: Any) -> str:
             f"ppo:{nearest} to try that one anyway."
         )
     return nearest
+
+
+def _free_keys(task: str, scenario: Scenario) -> set[str]:
+    """The scenario keys that do not change which decision is best."""
+    free = {"description", "subframes", "allocator"}
+    if task == "weights":
+        return free
+    if task == "allocation":  # its network sees one pair at a time
+        free |= {"primaries", "secondaries"}
+    return free | {"battery_j"} | ({"fading"} if scenario.report.is_perfect else set())

@@ -9,9 +9,11 @@ import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
+from stable_baselines3.common.utils import update_learning_rate
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
@@ -54,6 +56,24 @@ class _Noise(VectorizedActionNoise):
 
     def reset(self, indices: Any = None) -> None:
         pass  # it has no memory
+
+
+class _Paced:
+    """Lets the actor learn more slowly than the critic, whose early guesses would mislead it."""
+
+    actor_rate = 0.0
+
+    def _update_learning_rate(self: Any, optimisers: Any) -> None:
+        BaseAlgorithm._update_learning_rate(self, optimisers)
+        update_learning_rate(self.actor.optimizer, self.actor_rate)
+
+
+class _PacedSAC(_Paced, SAC):
+    pass
+
+
+class _PacedTD3(_Paced, TD3):
+    pass
 
 
 class _Features(BaseFeaturesExtractor):
@@ -155,16 +175,18 @@ def _off_policy_model(
     }
     policy = _off_policy(algo, actor, settings.noise)
     if algo == "td3":
-        return TD3(policy, env, target_policy_noise=settings.final_noise, **shared)
+        return _PacedTD3(policy, env, target_policy_noise=settings.final_noise, **shared)
     entropy = math.log(settings.final_noise * math.sqrt(2 * math.pi * math.e))
     target = entropy * env.action_space.shape[0]
-    return SAC(policy, env, ent_coef="auto_0.02", target_entropy=target, **shared)
+    return _PacedSAC(policy, env, ent_coef="auto_0.02", target_entropy=target, **shared)
 
 
 def follow_schedule(model: Any, settings: Settings, progress: float) -> None:
     """Set the learning rate and the exploration for a run that is `progress` of the way through."""
     rate = settings.learning_rate * (1 - progress)
     model.lr_schedule = lambda _: rate
+    if isinstance(model, _Paced):
+        model.actor_rate = rate * settings.actor_pace * (progress >= settings.head_start)
     noise = settings.noise * (settings.final_noise / settings.noise) ** progress
     if isinstance(model, TD3):
         model.action_noise = _Noise(noise, (model.n_envs, *(model.action_space.shape or ())))

@@ -19,6 +19,7 @@ from wsp_env.tasks import find_task
 Progress = Callable[[str, int, Run], None]
 
 _DEFAULTS = {"task": "allocation", "algo": "ppo", "steps": 1_000_000, "seed": 0, "imitate": 0}
+_STEPS_PER_SCORING, _MOST_SCORINGS = 25_000, 20
 _PACKAGES = ("wsp-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 
 
@@ -35,7 +36,7 @@ def train(
     weight_policy: Any = None,
     channel: Any = None,
     hyperparameters: Mapping[str, Any] | None = None,
-    scorings: int = 20,
+    scorings: int | None = None,
     note: str = "",
     resume: bool = False,
     force: bool = False,
@@ -54,7 +55,7 @@ def train(
         imitate: subframes of the reference to imitate first.
         reward: as in the environment. The default is the task's dense reward.
         hyperparameters: changes to the defaults of the algorithm and task.
-        scorings: how many times to score the agent and write a checkpoint.
+        scorings: how many times to score the agent and write a checkpoint; by default up to 20.
         note: any text to keep in the record.
         resume: continue the run in `out` from its checkpoint.
         force: replace the run in `out`.
@@ -63,11 +64,10 @@ def train(
     """
     folder = Path(out).expanduser()
     _check_folder(folder, resume, force)
-    whole_number("scorings", scorings, 1)
     earlier = read_run(folder) if resume else None
     given = {"task": task, "algo": algo, "steps": steps, "seed": seed, "imitate": imitate}
     parts = {"reward": reward, "weight_policy": weight_policy, "channel": channel}
-    asked = _DEFAULTS | dict.fromkeys(parts) if earlier is None else earlier.model_dump()
+    asked: dict[str, Any] = earlier.model_dump() if earlier else _DEFAULTS | dict.fromkeys(parts)
     asked |= {key: value for key, value in (given | parts).items() if value is not None}
     if scenario is None:
         scenario = find_task(asked["task"]).scenario if earlier is None else earlier.scenario
@@ -79,6 +79,9 @@ def train(
     for key, part in options.items():
         if isinstance(part, str) and part.startswith("<"):
             raise InputError(f"The run's {key} was the Python object {part}. Pass it again.")
+    if scorings is None:
+        scorings = min(max(run.steps // _STEPS_PER_SCORING, 2), _MOST_SCORINGS)
+    scorings = whole_number("scorings", scorings, 1)
 
     from wsp_agents.training.loop import run_training
 

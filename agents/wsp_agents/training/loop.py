@@ -109,6 +109,9 @@ class _Trainer:
                     self._score_and_save()
                     self._log_scores()
                 self._progress("training", min(model.num_timesteps, run.steps), self.run)
+        except ValueError:
+            self._check_finite()
+            raise
         finally:
             logger.close()
 
@@ -131,9 +134,12 @@ class _Trainer:
     def _report_imitation(self, done: int) -> None:
         self._progress("imitating", done, self.run)
 
-    def _score_and_save(self) -> None:
+    def _check_finite(self) -> None:
         if not all(weights.isfinite().all() for weights in self._actor.parameters()):
             raise InputError("Training diverged. Lower learning_rate, or scale the reward down.")
+
+    def _score_and_save(self) -> None:
+        self._check_finite()
         done = self._model.num_timesteps
         point = {"steps": done} | self._scorer(self._agent)
         self._note(steps_done=done, curve=[*self.run.curve, point])

@@ -37,8 +37,13 @@ class Scorer:
     def _play(self, agent: Agent) -> dict[str, float]:
         scenario = self._env.scenario
         gap_db, outages, steps, lifetime = np.zeros((4, self.episodes))
-        played = play_episodes(self._env, lambda o: agent.predict(o)[0], 0, range(self.episodes))
-        for rows, subframes in played:
+        actions, rows = np.zeros(self._env.action_space.shape), np.arange(self.episodes)
+
+        def act(observations: np.ndarray) -> np.ndarray:
+            actions[rows] = agent.predict(observations[rows])[0]  # ended episodes cost nothing
+            return actions
+
+        for rows, subframes in play_episodes(self._env, act, 0, range(self.episodes)):
             gap_db[rows] += subframes.gap_db
             outages[rows] += subframes.excess_outages / (scenario.primaries + scenario.secondaries)
             steps[rows] += 1

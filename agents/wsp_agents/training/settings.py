@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from wsp_env.errors import InputError, unknown
-from wsp_env.network.simulator import most_copies
+from wsp_env.network.simulator import MAX_PAIRS, most_copies
 from wsp_env.scenarios.scenario import Scenario
 
 ALGORITHMS = ("ppo", "a2c", "sac", "td3")
@@ -38,6 +38,8 @@ class Settings(BaseModel):
     noise: Small
     final_noise: Small
     gamma: Annotated[float, Field(ge=0, le=1)] = 0.0
+    actor_pace: Small = 1.0
+    head_start: Annotated[float, Field(ge=0, lt=1)] = 0.0
     width: Annotated[int, Field(ge=1, le=4096)] = 64
     depth: Annotated[int, Field(ge=1, le=16)] = 3
 
@@ -60,6 +62,10 @@ _DEFAULTS = {
 } | {
     (algo, task): (64, 1, 256, 2, 2e-3, 0.15, 0.02) for algo in OFF_POLICY for task in DENSE_REWARDS
 }
+_PACE = {task: {"actor_pace": 0.1, "head_start": 0.1} for task in DENSE_REWARDS} | {
+    "allocation": {}
+}
+_AFTER_IMITATION_OFF_POLICY = {"noise": 0.03, "actor_pace": 0.003, "head_start": 0.5}
 _AFTER_IMITATION = {"learning_rate": 1e-5, "noise": 0.002, "final_noise": 0.002}
 
 
@@ -68,15 +74,31 @@ def choose_settings(
 ) -> Settings:
     """The defaults, shrunk to fit a short run or a large network, with the user's `changes`."""
     values: dict[str, Any] = dict(zip(_COLUMNS, _DEFAULTS[algo, task], strict=True))
-    if imitated and task != "weights":
-        values |= _AFTER_IMITATION
+    if algo in OFF_POLICY:
+        values |= _PACE[task]
+    if imitated and task != "weights":  # the reference's weights are only a neutral start
+        values |= _AFTER_IMITATION_OFF_POLICY if algo in OFF_POLICY else _AFTER_IMITATION
     fitting = max(2, _MOST_PAIRS // (scenario.primaries * scenario.secondaries))
     wanted = max(2, steps // (values["rollout"] * _FEWEST_UPDATES))
     values["copies"] = min(values["copies"], fitting, wanted, most_copies(scenario))
     values["batch_size"] = min(values["batch_size"], fitting)
-    settings = change_settings(values, changes)
+    settings = _validated(values, changes)
+    pairs = (
+        max(settings.steps_per_update, settings.batch_size)
+        * scenario.primaries
+        * scenario.secondaries
+    )
+    if pairs > MAX_PAIRS:
+        raise InputError(
+            f"One update would hold {pairs:,} pairs, and the limit is {MAX_PAIRS:,}. "
+            "Lower copies, rollout or batch_size."
+        )
     if algo in OFF_POLICY:
         return settings
+    if settings.actor_pace != 1 or settings.head_start:
+        raise InputError(
+            f"actor_pace and head_start are for sac and td3. Leave them out of {algo}."
+        )
     if settings.steps_per_update < 2:
         raise InputError(f"{algo} needs copies × rollout to be at least 2.")
     batches = -(-settings.steps_per_update // settings.batch_size)
@@ -84,8 +106,7 @@ def choose_settings(
     return settings.model_copy(update={"batch_size": even})
 
 
-def change_settings(values: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
-    """Validated settings."""
+def _validated(values: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
     for key in changes:
         if key not in Settings.model_fields:
             raise unknown("hyperparameter", key, Settings.model_fields)

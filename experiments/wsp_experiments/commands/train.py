@@ -36,7 +36,9 @@ def train(
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="Change a hyperparameter. May be repeated."),
     ] = None,
-    scorings: Annotated[int, typer.Option(min=1, help="How often to score and save.")] = 20,
+    scorings: Annotated[
+        int | None, typer.Option(min=1, help="How many times to score and save. Default: up to 20.")
+    ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace the run in --out.")] = False,
 ) -> None:
