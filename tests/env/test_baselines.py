@@ -122,3 +122,12 @@ def test_baselines_keep_the_batch_shape(method):
         result = allocate(np.full((*shape, 4), 1e6), method=method, radio=RADIOS[3])
         assert result.wsp.shape == shape
         assert result.power_w.shape == (*shape, 3)
+
+
+@pytest.mark.parametrize("tiny", [1e-4, 1e-6])
+def test_kkt_finds_the_optimum_at_tiny_rates(tiny):
+    rng = np.random.default_rng(21)
+    gains, weights, _ = random_pairs(rng, 20_000)
+    qos = rng.choice([tiny, 1], (20_000, 2))
+    kkt, newton = (allocate(gains, weights, qos, m, discrete=False) for m in ("kkt", "newton"))
+    np.testing.assert_allclose(kkt.wsp, newton.wsp, rtol=1e-6)

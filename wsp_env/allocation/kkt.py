@@ -187,7 +187,8 @@ def _candidate(pair: Pair, powers: _Powers, theta: float, limits: _Limits) -> Ch
     p_r = _within_limits(powers.sr, d.snr_p, limits)
     p_s = _within_limits(powers.st, d.snr_s, limits)
     enough = 1 - 100 * _SLACK
-    if primary_snr(pair, p_p, p_r) >= d.snr_p * enough and pair.ss * p_s >= d.snr_s * enough:
+    blur = d.relief_s * 1e-15 / (1 - 2 * d.theta)  # near 0.5, θ holds few digits of 1 − 2θ
+    if primary_snr(pair, p_p, p_r) >= d.snr_p * enough and pair.ss * p_s >= d.snr_s * enough - blur:
         return choose(pair, d.theta, p_p, p_r, p_s)
     return infeasible()
 
