@@ -57,9 +57,7 @@ class Adaptive:
         return self._weights(self._look_ahead(price, charge, seen.gain_to_noise))
 
     def _imagine(self, seen: Observation, rows: Any, draw: np.ndarray) -> np.ndarray:
-        """(B, S, M, N, 4) gains. With no fading law to draw from, the report is the sample."""
-        if self._fading is None:
-            return seen.gain_to_noise[rows, None]
+        """(B, S, M, N, 4) gains."""
         return seen.mean_gain_to_noise[rows, None] * self._fading[draw % len(self._fading)]
 
     def _ascend(
@@ -102,17 +100,17 @@ def _bounded(price: np.ndarray) -> np.ndarray:
     return np.maximum(price / top, _LEAST_PRICE)
 
 
-def _fading_samples(scenario: Scenario) -> np.ndarray | None:
+def _fading_samples(scenario: Scenario) -> np.ndarray:
     """(draws, S, M, N, 4) fixed fading powers, stratified over S. No episode plays them."""
     law = make_fading_law(scenario)
-    if law.scattered == 0:
-        return None
+    known = law.scattered > 0 and scenario.trace is None
+    line_of_sight = min(law.direct / law.scattered, 100) if known else 0.0  # or else Rayleigh
     each = (_SAMPLES, scenario.primaries, scenario.secondaries, 4)
     shape = (int(np.clip(2**18 // np.prod(each), 2, 512)), *each)
     rng = np.random.default_rng(0)
     share = (rng.random(shape).argsort(axis=1) + rng.random(shape)) / _SAMPLES
     knots = (np.arange(4096) + 0.5) / 4096  # the quantile function is slow, so interpolate it
-    amplitude = stats.rice.ppf(knots, min(law.direct / law.scattered, 100))
+    amplitude = stats.rice.ppf(knots, line_of_sight)
     power = np.interp(share, knots, amplitude**2 / np.mean(amplitude**2))
     power[..., PP] = power[..., :1, PP]
     return power
