@@ -25,6 +25,8 @@ def require(module: str, extra: str) -> None:
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     names = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    typed = str(name).lower()
+    close = difflib.get_close_matches(typed, names, n=3, cutoff=0.5)
+    nearest = [match for match in close if match[:4] == typed[:4]] or close
     hint = f" Did you mean '{nearest[0]}'?" if nearest else ""
     return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {', '.join(names)}.")

@@ -7,7 +7,7 @@ So every w proves a bound, and the search below only makes it tighter.
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -59,6 +59,7 @@ def lifetime_bound(
     *,
     stream: str = "train",
     channel: ChannelModel | str | None = None,
+    **overrides: Any,
 ) -> LifetimeBound:
     """Bound the lifetime of every policy that serves as many links as can be served.
 
@@ -66,7 +67,7 @@ def lifetime_bound(
     `reset(seed=seed, options={"episode": episode})`. Raises `InputError` where the bound's
     assumptions fail.
     """
-    scenario = load_scenario(scenario)
+    scenario = load_scenario(scenario, **overrides)
     if reason := why_no_bound(scenario):
         raise InputError(reason)
     episode = whole_number("episode", episode, 0)

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wsp_env.checks import real_array
 from wsp_env.errors import InputError
 from wsp_env.network.observation import Observation, decode_observation
 from wsp_env.network.weighting import WeightPolicy, policy_codes
@@ -39,7 +40,7 @@ class DecodingAgent(ABC):
         deterministic: bool = False,
     ) -> tuple[np.ndarray, None]:
         """The action for one observation, or the actions for a batch."""
-        codes = np.atleast_1d(observation)
+        codes = np.atleast_1d(real_array("The observation", observation))
         seen = decode_observation(codes.reshape(-1, codes.shape[-1]), self.scenario)
         actions = self.act(seen)
         return actions.reshape(*codes.shape[:-1], actions.shape[-1]), None

@@ -3,12 +3,13 @@
 import io
 import os
 import sys
+import warnings
 
 import typer
 
 from wsp_env.errors import InputError, MissingExtraError
-from wsp_experiments.commands.demo import demo
 from wsp_experiments.commands.bench import bench
+from wsp_experiments.commands.demo import demo
 from wsp_experiments.commands.evaluate import evaluate
 from wsp_experiments.commands.leaderboard import leaderboard
 from wsp_experiments.commands.paper import paper
@@ -45,6 +46,7 @@ def main() -> None:
     sys.path.append(os.getcwd())  # so that module:factory finds a file in this folder
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # redirected TOML and CSV, whatever the locale
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app()
     except (InputError, MissingExtraError, OSError) as error:

@@ -166,6 +166,8 @@ def test_a_bad_action_is_refused_and_changes_nothing(action, message):
         env.step(action)
     with pytest.raises(InputError, match="seed"):
         env.reset(seed=-1)
+    with pytest.raises(InputError, match="Did you mean 'episode'"):
+        env.reset(seed=1, options={"epsiode": 3})
     assert data_equivalence(env.step(np.zeros(4)), twin.step(np.zeros(4)), exact=True)
 
 
@@ -221,6 +223,7 @@ def test_actions_outside_the_box_are_clipped(env_id):
         ({"stream": "test"}, "Unknown stream"),
         ({"channel": object()}, "reset"),
         ({"weight_policy": "inverse"}, "needs batteries"),
+        ({"reward": "scarcity"}, "needs batteries"),
         ({"num_envs": 10**9}, "size limit"),
         ({"primaries": 10**6}, "512"),
     ],

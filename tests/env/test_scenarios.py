@@ -43,6 +43,40 @@ def test_overrides_take_numpy_values_objects_and_dotted_keys():
     assert (scenario.path_loss.base_height_m, scenario.path_loss.shadowing_db) == (30, 8)
 
 
+def test_device_links_start_from_the_base_stations_formula():
+    scenario = load_scenario("lpwan", device_path_loss={"shadowing_db": 4})
+    assert scenario.device_path_loss == scenario.path_loss.model_copy(update={"shadowing_db": 4})
+    assert (
+        load_scenario("urban", path_loss={"base_height_m": 40}).device_path_loss.base_height_m == 10
+    )
+
+
+def test_a_new_model_brings_its_mast_unless_one_was_given():
+    tall, change = {"base": "lpwan", "path_loss.base_height_m": 60}, {"model": "cost231"}
+    for source in (tall, load_scenario(tall)):
+        assert load_scenario(source, path_loss=change).path_loss.base_height_m == 60
+    for source in ("pair", load_scenario("pair")):
+        assert load_scenario(source, path_loss=change).path_loss.base_height_m == 30
+
+
+@pytest.mark.parametrize(
+    ("base", "key", "value"),
+    [
+        ("paper", "fading.correlation", 0.5),
+        ("pair", "fading.k_factor_db", 3),
+        ("pair", "path_loss.base_height_m", 40),
+        ("urban", "path_loss.exponent", 2),
+        ({"trace.file": "t.npy"}, "noise.bandwidth_hz", 1e6),
+        ({"trace.file": "t.npy"}, "path_loss.model", "hata"),
+    ],
+)
+def test_a_key_without_effect_gets_a_warning(base, key, value, recwarn):
+    load_scenario(base)
+    assert not recwarn.list
+    load_scenario(base, **{key: value})
+    assert [str(w.message).partition(" has no effect")[0] for w in recwarn] == [key]
+
+
 def test_a_scenario_is_frozen():
     with pytest.raises(ValueError, match="frozen"):
         load_scenario().primaries = 2
@@ -58,7 +92,8 @@ def test_a_trace_is_found_beside_a_moved_file(tmp_path):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"primarys": 2}, "Did you mean 'primaries'"),
+        ({"primary": 2}, "Did you mean 'primaries'"),
+        ({"max_episode_steps": 2}, "with 'subframes'"),
         ({"fading": {"corelation": 0}}, "Did you mean 'fading.correlation'"),
         ({"p_max_dbm": 20}, "Did you mean 'radio.p_max_dbm'"),
         ({"primaries": 0}, "primaries: .*1"),

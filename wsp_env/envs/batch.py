@@ -1,6 +1,7 @@
 """What single and vector environments share: their options, spaces and episodes."""
 
 import contextlib
+import difflib
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from wsp_env.channels.feed import ADVANCE, RESTART, WAIT
 from wsp_env.checks import real_array, whole_number
 from wsp_env.envs.actions import Actions
 from wsp_env.envs.rewards import REWARDS, Reward, find_reward
-from wsp_env.errors import InputError
+from wsp_env.errors import InputError, unknown
 from wsp_env.network.coding import GAIN_CODE_LIMIT
 from wsp_env.network.simulator import Simulator
 from wsp_env.network.state import NOBODY, OUTCOME, Control
@@ -54,6 +55,8 @@ class Batch:
         self.actions = Actions(env.task, env.scenario, action_type)
         chosen = find_reward(task.reward if reward is None else reward)
         self._reward = None if chosen is REWARDS[task.reward] else chosen
+        if chosen is REWARDS["scarcity"] and not env.scenario.has_batteries:
+            raise InputError("The 'scarcity' reward needs batteries. Set battery_j.")
         if weight_policy is not None and env.task == "weights":
             raise InputError("In Weights the agent sets the weights. Make the policy the agent.")
         self.simulator = Simulator(
@@ -81,7 +84,7 @@ class Batch:
         return spaces.Box(low, high)
 
     def restart(
-        self, mask: np.ndarray, seeds: list[int | None] | None = None, episodes: Any = None
+        self, mask: np.ndarray, seeds: list[int | None] | None = None, options: Any = None
     ) -> None:
         """Start an episode in the masked copies: a seed's first, the next, or the one given."""
         copies = self.simulator.feed.copies
@@ -91,7 +94,7 @@ class Batch:
                 given = None if seeds is None else seeds[b]
                 if given is not None or not self._seeded[b]:
                     seed[b], episode[b] = seed_key(given), 0
-        if episodes is not None:
+        if (episodes := _chosen_episodes(options or {})) is not None:
             episode = _episode_indices(episodes, len(copies))
         with self._guard():
             copies["seed"], copies["episode"][mask] = seed, episode[mask]
@@ -156,6 +159,14 @@ def seed_key(seed: int | None) -> int:
     if number is not None and number < 2**64:
         return number
     return int(np.random.SeedSequence(number).generate_state(1, np.uint64)[0])
+
+
+def _chosen_episodes(options: dict[str, Any]) -> Any:
+    """Unknown options are let through, as PettingZoo requires, but not a misspelt `episode`."""
+    for key in options:
+        if key != "episode" and difflib.get_close_matches(str(key), ["episode"], cutoff=0.8):
+            raise unknown("reset option", key, ["episode"])
+    return options.get("episode")
 
 
 def _episode_indices(episodes: Any, copies: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wsp_env.errors import InputError, unknown
+from wsp_env.errors import unknown
 from wsp_env.link import PP, PS, SP, SS
 from wsp_env.network.planner import Planner
 from wsp_env.network.subframe import Subframe
@@ -56,8 +56,6 @@ def scarcity(s: Subframe) -> np.ndarray:
     """
     capacity = s.scenario.node_battery_j
     on_battery = np.isfinite(capacity)
-    if not on_battery.any():
-        raise InputError("The 'scarcity' reward needs batteries. Set battery_j.")
     left = np.divide(s.charge_j + s.energy_j, capacity, np.ones_like(s.energy_j), where=on_battery)
     price = np.exp(-_SCARCITY * left) / capacity
     least = (price * _exact_planner(s.scenario).energy_j(s.gain_to_noise, price)).sum(axis=-1)

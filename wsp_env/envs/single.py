@@ -46,7 +46,7 @@ class SpectrumEnv(gym.Env):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start a seed's first episode, the next episode, or the one in `options["episode"]`."""
         seed = None if seed is None else whole_number("seed", seed, 0)
-        self._batch.restart(np.ones(1, bool), [seed], (options or {}).get("episode"))
+        self._batch.restart(np.ones(1, bool), [seed], options)
         super().reset(seed=seed)
         self._running = True
         if self.render_mode == "human":

@@ -66,7 +66,7 @@ class SpectrumVectorEnv(VectorEnv):
         mask = np.asarray(options.get("reset_mask", self._everyone))
         if mask.dtype != bool or mask.shape != (self.num_envs,) or not mask.any():
             raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one true.")
-        self._batch.restart(mask, self._seeds(seed), options.get("episode"))
+        self._batch.restart(mask, self._seeds(seed), options)
         if isinstance(seed, int):
             super().reset(seed=seed)
         self._ended &= ~mask

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import typing
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from pydantic import BaseModel, ValidationError
 from wsp_env.errors import InputError, unknown
 from wsp_env.files.toml import read_toml
 from wsp_env.scenarios.scenario import Scenario
+from wsp_env.scenarios.sections import PathLoss
+from wsp_env.scenarios.unused import unused_keys
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -29,18 +32,22 @@ def load_scenario(source: ScenarioSource = "pair", /, **overrides: Any) -> Scena
     data = _merge(_resolve(source, Path(), ()), _anchor(_nest(overrides), Path()))
     try:
         _check_keys(data, Scenario, "")
-        return Scenario.model_validate(data)
+        scenario = Scenario.model_validate(_inherit_path_loss(data))
     except ValidationError as error:
         problem = _describe(error)
     except InputError as error:
         problem = str(error)
+    else:
+        for sentence in unused_keys(scenario):
+            warnings.warn(sentence, stacklevel=2)
+        return scenario
     origin = f"Scenario {source}" if isinstance(source, str | os.PathLike) else "Scenario"
     raise InputError(f"{origin}: {problem}")
 
 
 def _resolve(source: Any, folder: Path, parents: tuple[Path, ...]) -> dict[str, Any]:
     if isinstance(source, Scenario):
-        return source.to_dict()
+        return _without_usual_heights(source)
     if isinstance(source, str | os.PathLike):
         path = _find(source, folder)
         if path in parents:
@@ -59,6 +66,25 @@ def _resolve(source: Any, folder: Path, parents: tuple[Path, ...]) -> dict[str, 
             f"The base of {parents[-1] if parents else 'the scenario'}: {error}"
         ) from None
     return _merge(base | {"description": ""}, data)
+
+
+def _without_usual_heights(scenario: Scenario) -> dict[str, Any]:
+    """A scenario's keys, less mast heights that came with the model: another brings its own."""
+    data = scenario.to_dict()
+    for table in (data["path_loss"], data.get("device_path_loss")):
+        if table and table["base_height_m"] == PathLoss(model=table["model"]).base_height_m:
+            del table["base_height_m"]
+    return data
+
+
+def _inherit_path_loss(data: dict[str, Any]) -> dict[str, Any]:
+    """Start `device_path_loss` from `path_loss`, unless it names another model."""
+    base, device = data.get("path_loss", {}), data.get("device_path_loss")
+    if isinstance(base, dict) and isinstance(device, dict):
+        model = base.get("model", PathLoss().model)
+        if device.get("model", model) == model:
+            return data | {"device_path_loss": base | device}
+    return data
 
 
 def _find(name: str | os.PathLike[str], folder: Path) -> Path:
@@ -93,9 +119,6 @@ def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     for key, value in changes.items():
         old = merged.get(key)
         if isinstance(old, dict) and isinstance(value, dict):
-            # A mast height belongs to its path-loss model, and a new model brings its own.
-            if value.get("model", old.get("model")) != old.get("model"):
-                old = {name: kept for name, kept in old.items() if name != "base_height_m"}
             value = _merge(old, value)
         merged[key] = value
     return merged
@@ -119,6 +142,8 @@ def _check_keys(data: dict[str, Any], table: type, prefix: str) -> None:
 
 
 def _unknown_key(key: str, table: type, prefix: str) -> InputError:
+    if key == "max_episode_steps":
+        return InputError("Set an episode's length with 'subframes', not 'max_episode_steps'.")
     for name, inner in _keys(table).items():
         if inner is not None and key.removeprefix(prefix) in _keys(inner):
             meant = f"{prefix}{name}.{key.removeprefix(prefix)}"

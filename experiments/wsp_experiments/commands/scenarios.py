@@ -15,7 +15,10 @@ def scenarios(
     from wsp_env.scenarios.loading import BUILT_IN, load_scenario
 
     if name is not None:
-        print(load_scenario(name, **parse_overrides(overrides)).to_toml(), end="")
+        scenario = load_scenario(name, **parse_overrides(overrides))
+        if scenario.trace is not None:
+            print("# The trace's gains stand in for geometry, path_loss, fading and noise.")
+        print(scenario.to_toml(), end="")
         return
     for built_in in BUILT_IN:
         print(f"{built_in:10}{load_scenario(built_in).description}")

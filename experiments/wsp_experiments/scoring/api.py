@@ -17,6 +17,7 @@ from wsp_env import InputError, Scenario, load_scenario
 from wsp_env.checks import whole_number
 from wsp_env.lifetime import lifetime_bound, why_no_bound
 from wsp_env.scenarios.loading import ScenarioSource
+from wsp_env.scenarios.unused import unused_keys
 from wsp_env.tasks import find_task
 from wsp_experiments.output import progress_bar
 from wsp_experiments.scoring.results import Evaluation
@@ -62,7 +63,9 @@ def evaluate(
     scenario = load_scenario(default if scenario is None else scenario, **overrides)
     env: Any = gym.make(find_task(task).env_id, scenario=scenario, **options)
     made = _make_agents(agents, env, seed)
-    notes = [] if episodes > 1 else ["One episode gives no interval: low and high repeat the mean."]
+    notes = unused_keys(scenario)
+    if episodes == 1:
+        notes.append("One episode gives no interval: low and high repeat the mean.")
     if bound and (reason := _why_no_bound(task, scenario)):
         notes.append(reason + " No bound is given.")
         bound = False
