@@ -6,6 +6,7 @@ from typing import Any
 from wsp_agents.base import Agent
 from wsp_agents.training.runs import RECORD, Run, differences, load_agent, read_run
 from wsp_env.errors import InputError, unknown
+from wsp_env.scenarios.loading import load_scenario
 from wsp_env.scenarios.scenario import Scenario
 
 _HOME = Path(__file__).parent
@@ -30,11 +31,13 @@ def shipped_agent(name: str, env: Any) -> Agent:
 def _suited(runs: dict[str, Run], env: Any) -> str:
     free = _free_keys(env.task, env.scenario)
 
-    def binding(scenario: dict[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in scenario.items() if key not in free}
+    def binding(scenario: Scenario) -> dict[str, Any]:
+        return {key: value for key, value in scenario.to_dict().items() if key not in free}
 
-    asked = binding(env.scenario.to_dict())
-    found = {name: differences(binding(run.scenario), asked) for name, run in runs.items()}
+    asked = binding(env.scenario)
+    found = {
+        name: differences(binding(load_scenario(run.scenario)), asked) for name, run in runs.items()
+    }
     nearest = min(found, key=lambda name: len(found[name]))
     if found[nearest]:
         more = f" and {len(found[nearest]) - 3} more" if len(found[nearest]) > 3 else ""
