@@ -1,0 +1,58 @@
+"""What programs and stored files rely on. These values are a record of the release, not oracles.
+
+If one has to change, add a new id version or a migration, and keep the old case passing.
+"""
+
+import importlib
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from wsp_agents import make_agent
+from wsp_env import load_scenario
+
+STORED = Path(__file__).with_name("stored")
+PUBLIC = {
+    "wsp_env": """Allocation ChannelModel InputError LifetimeBound Observation Radio Scenario
+        Subframe WeightPolicy achieved_rates allocate decode_observation energy_efficiency
+        lifetime_bound load_scenario match register_allocator weighted_sum_energy_efficiency
+        weighted_sum_power""",
+    "wsp_agents": "Agent make_agent",
+    "wsp_experiments": "Evaluation evaluate",
+}
+
+
+@pytest.mark.parametrize("package", PUBLIC)
+def test_the_public_names_are_deliberate_and_importable(package):
+    module = importlib.import_module(package)
+    assert sorted(getattr(module, n).__name__ for n in module.__all__) == PUBLIC[package].split()
+
+
+@pytest.mark.parametrize(
+    ("env_id", "observation_size", "action_size", "checksum", "wsp"),
+    [
+        ("wsp/Allocation-v0", 17, 4, 85.414, 0.006644651),
+        ("wsp/Matching-v0", 170, 16, 4044.037, 0.03339126),
+        ("wsp/Joint-v0", 170, 80, 4044.037, 0.002169752),
+        ("wsp/Weights-v0", 182, 12, 4816.952, 0.2492463),
+    ],
+)
+def test_an_id_keeps_its_spaces_and_dynamics(env_id, observation_size, action_size, checksum, wsp):
+    env = gym.make(env_id)
+    env.reset(seed=1)
+    steps = [env.step(np.cos(np.arange(action_size) + i) / 2) for i in range(5)]
+    assert steps[-1][0] @ np.arange(1.0, observation_size + 1) == pytest.approx(checksum, abs=2e-3)
+    assert sum(step[4]["wsp"] for step in steps) == pytest.approx(wsp, rel=1e-6)
+
+
+def test_a_version_1_scenario_opens_whole():
+    changes = {"battery_j": ["mains", 0.02, 0.01], "report.delay": 2, "energy.idle_w": 1e-4}
+    assert load_scenario(STORED / "scenario-v1.toml") == load_scenario("urban", **changes)
+
+
+def test_a_version_1_run_acts_as_it_did():
+    agent = make_agent(str(STORED / "run-v1"), gym.make("wsp/Allocation-v0"))
+    action, _ = agent.predict(np.linspace(0, 1, 17))
+    np.testing.assert_allclose(action, [0.359179, 0.519239, 0.481564, 0.500594], atol=1e-5)

@@ -1,0 +1,83 @@
+"""The product works when it is installed outside the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
+RL_EXTRA = ("torch", "stable_baselines3", "tensorboard")
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The working tree, committed to a new repository."""
+    folder = tmp_path_factory.mktemp("repository")
+    for name in ("wsp_env", "agents", "experiments"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Test"]):
+        subprocess.run([*git, *arguments], cwd=folder, check=True, capture_output=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(repository, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    subprocess.run([*PIP, "wheel", *OFFLINE, "--wheel-dir", folder, repository], check=True)
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_holds_three_packages_and_small_plain_agents(wheel):
+    files = zipfile.ZipFile(wheel).infolist()
+    tops = {file.filename.split("/")[0] for file in files if ".dist-info" not in file.filename}
+    assert tops == {"wsp_env", "wsp_agents", "wsp_experiments"}
+    shipped = [file for file in files if file.filename.startswith("wsp_agents/shipped/")]
+    assert sum(file.file_size for file in shipped) < 5e6
+    assert {Path(file.filename).suffix for file in shipped} == {".py", ".json", ".npz"}
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_an_installed_copy_runs_the_demo_and_the_shipped_agents(
+    origin, wheel, repository, tmp_path
+):
+    site = tmp_path / "site"
+    source = wheel if origin == "wheel" else f"git+{repository.as_uri()}"
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", site, source], check=True)
+
+    base = tmp_path / "base"  # the installed libraries, less the rl extra
+    base.mkdir()
+    for library in Path(sysconfig.get_path("purelib")).iterdir():
+        if not library.name.startswith((*RL_EXTRA, "wsp_env")):
+            (base / library.name).symlink_to(library)
+
+    def run(*arguments, status=0):
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [site, base]))}
+        command = [sys.executable, *arguments]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == status, done.stderr
+        return done
+
+    where = "import wsp_env, wsp_agents; print(wsp_env.__file__, wsp_agents.__file__)"
+    assert run("-c", where).stdout.count(str(site)) == 2
+    wsp = site / "bin/wsp"
+    assert "reference" in run(wsp, "demo", "--steps", "2000").stdout
+    for task in ("allocation", "matching", "joint", "weights"):
+        arguments = ["evaluate", "--task", task, "--episodes", "3", "--json", "--agent", "ppo"]
+        assert json.loads(run(wsp, *arguments).stdout)["agents"]["ppo"]["gap_db"]["mean"] < 5
+
+    bare = ["-S", wsp, "evaluate", "--episodes", "2", "--json", "--agent"]
+    assert json.loads(run(*bare, "exact").stdout)["agents"]["exact"]["regret_db"]["mean"] == 0
+    assert 'pip install ".[rl]"' in run(*bare, "ppo", status=2).stderr
