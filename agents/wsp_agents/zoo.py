@@ -1,7 +1,7 @@
 """Hyperparameters for RL Zoo's PPO: `--gym-packages wsp_env --conf-file wsp_agents.zoo`.
 
-RL Zoo trains flat networks on separate single environments, so `wsp train` is faster and
-scores better. These settings are a starting point for its own tools, such as its tuner.
+RL Zoo trains flat networks on separate single environments, so `wsp train` is faster.
+These settings are a starting point for its own tools, such as its tuner.
 """
 
 from typing import Any

@@ -62,7 +62,7 @@ _DEFAULTS = {
 } | {
     (algo, task): (64, 1, 256, 2, 2e-3, 0.15, 0.02) for algo in OFF_POLICY for task in DENSE_REWARDS
 }
-_PACE = {task: {"actor_pace": 0.1, "head_start": 0.1} for task in DENSE_REWARDS} | {
+_PACE: dict[str, Any] = {task: {"actor_pace": 0.1, "head_start": 0.1} for task in DENSE_REWARDS} | {
     "allocation": {}
 }
 _AFTER_IMITATION_OFF_POLICY = {"noise": 0.03, "actor_pace": 0.003, "head_start": 0.5}

@@ -1,0 +1,84 @@
+"""`wsp train` and `wsp demo`, as a user runs them."""
+
+import json
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib.image import imread
+
+from wsp_agents.training import read_run
+from wsp_experiments.cli import main
+from wsp_experiments.learning import learning_curve
+
+TRAIN = (
+    "train --task weights --set primaries=2 --set subframes=9 --steps 256 --scorings 2 --out run"
+)
+
+
+@pytest.fixture
+def wsp(tmp_path, monkeypatch, capsys):
+    """Run a command in an empty folder, and return what it printed for its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def wsp(command, status=0):
+        monkeypatch.setattr(sys, "argv", ["wsp", *command.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed.err
+        return printed.err if status else printed.out
+
+    return wsp
+
+
+def test_train_draws_the_curve_and_prints_a_command_that_scores_the_run(wsp):
+    suggestion = wsp(TRAIN + " --hyper width=8").splitlines()[-1]
+    run = read_run("run")
+    assert run.settings.width == 8
+    agent, reference = learning_curve(run).axes[0].lines
+    assert list(agent.get_ydata()) == [point["lifetime"] for point in run.curve]
+    assert reference.get_ydata()[0] == run.curve[0]["reference_lifetime"]
+    assert imread("run/curve.png").std() > 0
+    scores = json.loads(wsp(suggestion.strip().removeprefix("wsp") + " --episodes 3 --json"))
+    assert list(scores["agents"]) == ["reference", "run"]
+
+
+def test_train_resumes_with_the_same_command_or_the_folder_alone(wsp):
+    wsp(TRAIN)
+    assert "--resume" in wsp(TRAIN, status=2)
+    assert "After 256 steps" in wsp(TRAIN + " --resume")
+    assert "After 512 steps" in wsp("train --resume --out run --steps 512 --scorings 1")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("train --out run --resume", "no checkpoint.pt"),
+        ("train --out run --hyper width", "KEY=VALUE"),
+        ("train --out run --set seed=1", "Unknown key 'seed'"),
+        ("train --out run --weight-policy invers", "Did you mean 'inverse'"),
+        ("evaluate --agent runs/none", "holds no run.json"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(wsp, tmp_path, command, message):
+    assert message in wsp(command, status=2)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_demo_learns_and_can_run_twice(wsp):
+    wsp("demo --steps 16 --episodes 2")
+    printed = wsp("demo --steps 100000 --episodes 30")
+    scores = json.loads(Path("runs/demo/results.json").read_text())["agents"]
+    gaps = [scores[name]["gap_db"]["mean"] for name in ("reference", "trained", "max_power")]
+    assert gaps[0] == 0 < gaps[1] < min(8, gaps[2] / 2)
+    assert f"{gaps[1]:.2f}" in printed
+    assert "random" in printed
+    assert all(imread(f"runs/demo/{name}.png").std() > 0 for name in ("curve", "scores"))
+
+
+def test_the_demo_never_replaces_someone_elses_run(wsp):
+    wsp("demo --steps 16 --episodes 2 --out run")
+    wsp(TRAIN + " --force")
+    assert "no demo wrote" in wsp("demo --out run", status=2)
+    assert read_run("run").task == "weights"
