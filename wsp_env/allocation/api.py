@@ -90,7 +90,7 @@ def allocate(
         shapes = ", ".join(f"{name} {array.shape[:-1]}" for name, array in arrays.items())
         raise InputError(f"The leading shapes do not broadcast: {shapes}.") from None
     gains, w, q, start = (_flat(array, shape) for array in arrays.values())
-    problem = Problem(gains, w, q, radio, bool(discrete), start.ravel(), float(tolerance), seed)
+    problem = Problem(gains, w, q, radio, bool(discrete), start[:, 0], float(tolerance), seed)
     result = _METHODS[method].solve(problem)
     return Allocation(*(field.reshape(shape + field.shape[1:]) for field in result))
 
@@ -117,6 +117,4 @@ def _start(theta0: ArrayLike | None) -> np.ndarray:
 
 def _flat(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     width = array.shape[-1]
-    if array.shape[:-1] != shape:
-        array = np.broadcast_to(array, (*shape, width))
-    return np.require(array, requirements=["C", "W", "A"]).reshape(-1, width)
+    return np.broadcast_to(array, (*shape, width)).reshape(-1, width)

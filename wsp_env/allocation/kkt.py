@@ -10,11 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from wsp_env.allocation.graphic import Demand, demand_at
-from wsp_env.allocation.grid import Grid, make_grid
-from wsp_env.allocation.methods import follow_rates
+from wsp_env.allocation.methods import limits_w, round_if_asked
 from wsp_env.allocation.newton import feasible_interval
-from wsp_env.allocation.rounding import level_below, rounded
-from wsp_env.allocation.types import Allocation, Problem, blank_allocation, pair_at, store
+from wsp_env.allocation.types import (
+    Allocation,
+    Problem,
+    blank_allocation,
+    kernel_arrays,
+    pair_at,
+    rates_at,
+    store,
+)
 from wsp_env.jit import inline, kernel, subroutine
 from wsp_env.link import LN2, Choice, Pair, choose, infeasible, primary_snr, rate
 
@@ -69,11 +75,9 @@ class _Limits(NamedTuple):
 
 def solve_kkt(problem: Problem) -> Allocation:
     """The cheapest solution of any active set, rounded by the same rule as `newton`."""
-    p, radio = problem, problem.radio
-    grid, out = make_grid(radio, 0, 0), blank_allocation(len(p.qos))
-    p_max = grid.p_max if p.discrete else radio.p_max_w
-    _kkt(p.gain_to_noise, p.weights, p.qos, ACTIVE_SETS, p.tolerance, p_max, p.discrete, grid, out)
-    return out
+    out = blank_allocation(len(problem.qos))
+    _kkt(*kernel_arrays(problem), ACTIVE_SETS, problem.tolerance, limits_w(problem), out)
+    return round_if_asked(problem, out)
 
 
 @inline
@@ -227,17 +231,10 @@ def _kkt(
     qos: np.ndarray,
     sets: np.ndarray,
     tolerance: float,
-    p_max: float,
-    discrete: bool,
-    grid: Grid,
+    limits_w: tuple[float, float],
     out: Allocation,
 ) -> None:
     for i in range(len(gains)):
-        pair = pair_at(gains, weights, i)
-        choice, out.iterations[i] = _enumerate(
-            pair, qos[i, 0], qos[i, 1], grid.p_min, p_max, sets, tolerance
-        )
-        if discrete:
-            follow_rates(grid, qos, i)
-            choice = rounded(pair, grid, level_below(pair, grid, choice.theta))
+        pair, (q_p, q_s), (p_min, p_max) = pair_at(gains, weights, i), rates_at(qos, i), limits_w
+        choice, out.iterations[i] = _enumerate(pair, q_p, q_s, p_min, p_max, sets, tolerance)
         store(out, i, choice)

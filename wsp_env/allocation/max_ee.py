@@ -4,7 +4,14 @@ import numpy as np
 
 from wsp_env.allocation.grid import Grid, demand_of, make_grid
 from wsp_env.allocation.methods import follow_rates
-from wsp_env.allocation.types import Allocation, Problem, blank_allocation, pair_at, store
+from wsp_env.allocation.types import (
+    Allocation,
+    Problem,
+    blank_allocation,
+    kernel_arrays,
+    pair_at,
+    store,
+)
 from wsp_env.jit import inline, kernel
 from wsp_env.link import Choice, Pair, choose, infeasible, primary_snr, rate
 
@@ -16,7 +23,7 @@ def solve_max_ee(problem: Problem) -> Allocation:
     """
     out, grid = blank_allocation(len(problem.qos)), make_grid(problem.radio, 0, 0)
     scratch = np.empty_like(grid.power)
-    _max_ee(problem.gain_to_noise, problem.weights, problem.qos, grid, scratch, out)
+    _max_ee(*kernel_arrays(problem), grid, scratch, out)
     return out
 
 

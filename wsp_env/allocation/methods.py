@@ -4,41 +4,64 @@ import numpy as np
 
 from wsp_env.allocation.exact import exact
 from wsp_env.allocation.grid import Grid, demand_of, make_grid, serves, set_rates
-from wsp_env.allocation.newton import newton
+from wsp_env.allocation.newton import LANES, SEARCHES, begin, best_of, iterate, set_demand
 from wsp_env.allocation.rounding import find_level_below, level_below, rounded
-from wsp_env.allocation.types import Allocation, Problem, blank_allocation, pair_at, store
+from wsp_env.allocation.types import (
+    Allocation,
+    Problem,
+    blank_allocation,
+    kernel_arrays,
+    pair_at,
+    rates_at,
+    store,
+)
 from wsp_env.jit import inline, kernel
 from wsp_env.link import choose, infeasible
+
+_IDLE = -1
 
 
 def solve_newton(problem: Problem) -> Allocation:
     """The letter's scheme, with the safeguards that it needs to converge."""
-    p, radio = problem, problem.radio
-    grid, out = make_grid(radio, 0, 0), blank_allocation(len(p.qos))
-    p_max = grid.p_max if p.discrete else radio.p_max_w
-    _newton(p.gain_to_noise, p.weights, p.qos, p.theta0, p.tolerance, p_max, p.discrete, grid, out)
-    return out
+    out, theta0 = blank_allocation(len(problem.qos)), np.array(problem.theta0)
+    scratch = np.zeros(1, SEARCHES)
+    _newton(*kernel_arrays(problem), theta0, problem.tolerance, limits_w(problem), scratch, out)
+    return round_if_asked(problem, out)
 
 
 def solve_exact(problem: Problem) -> Allocation:
     """The least WSP on the grid."""
     out = blank_allocation(len(problem.qos))
-    _exact(problem.gain_to_noise, problem.weights, problem.qos, make_grid(problem.radio, 0, 0), out)
+    _exact(*kernel_arrays(problem), make_grid(problem.radio, 0, 0), out)
     return out
 
 
 def solve_exhaustive(problem: Problem) -> Allocation:
     """The least WSP on the grid, by trying every point of it."""
-    out, grid = blank_allocation(len(problem.qos)), make_grid(problem.radio, 0, 0)
-    _exhaustive(problem.gain_to_noise, problem.weights, problem.qos, grid, out)
+    out = blank_allocation(len(problem.qos))
+    _exhaustive(*kernel_arrays(problem), make_grid(problem.radio, 0, 0), out)
     return out
+
+
+def limits_w(problem: Problem) -> tuple[float, float]:
+    """The least and greatest power. On the grid, the top level is the limit."""
+    grid = make_grid(problem.radio, 0, 0)
+    return grid.p_min, grid.p_max if problem.discrete else problem.radio.p_max_w
+
+
+def round_if_asked(problem: Problem, continuous: Allocation) -> Allocation:
+    """Move continuous optima to the grid, in place, if the problem is discrete."""
+    if problem.discrete:
+        _round(*kernel_arrays(problem), make_grid(problem.radio, 0, 0), continuous)
+    return continuous
 
 
 @inline
 def follow_rates(grid: Grid, qos: np.ndarray, i: int) -> None:
     """Keep the grid's demands those of row `i`, when rows are visited in order."""
-    if i == 0 or qos[i, 0] != qos[i - 1, 0] or qos[i, 1] != qos[i - 1, 1]:
-        set_rates(grid.demands, qos[i, 0], qos[i, 1])
+    q_p, q_s = rates_at(qos, i)
+    if i == 0 or (q_p, q_s) != rates_at(qos, i - 1):
+        set_rates(grid.demands, q_p, q_s)
 
 
 @kernel
@@ -48,20 +71,40 @@ def _newton(
     qos: np.ndarray,
     theta0: np.ndarray,
     tolerance: float,
-    p_max: float,
-    discrete: bool,
-    grid: Grid,
+    limits_w: tuple[float, float],
+    searches: np.ndarray,
     out: Allocation,
 ) -> None:
+    s, (p_min, p_max) = searches[0], limits_w
+    following, busy = 0, 0
+    for j in range(LANES):
+        s.row[j], s.finished[j] = _IDLE, True
+    while busy or following < len(gains):
+        for j in range(LANES):
+            if s.finished[j] and s.row[j] != _IDLE:
+                store(out, s.row[j], best_of(s, j))
+                out.iterations[s.row[j]] = s.iterations[j]
+                s.row[j], busy = _IDLE, busy - 1
+            while s.row[j] == _IDLE and following < len(gains):
+                i, following = following, following + 1
+                q_p, q_s = rates_at(qos, i)
+                if begin(s, j, pair_at(gains, weights, i), q_p, q_s, p_max, theta0[i]):
+                    s.row[j], busy = i, busy + 1
+        for j in range(LANES):
+            if s.row[j] != _IDLE:
+                set_demand(s, j)
+        for j in range(LANES):
+            iterate(s, j, p_min, p_max, tolerance)
+
+
+@kernel
+def _round(
+    gains: np.ndarray, weights: np.ndarray, qos: np.ndarray, grid: Grid, out: Allocation
+) -> None:
     for i in range(len(gains)):
+        follow_rates(grid, qos, i)
         pair = pair_at(gains, weights, i)
-        choice, out.iterations[i] = newton(
-            pair, qos[i, 0], qos[i, 1], grid.p_min, p_max, theta0[i], tolerance
-        )
-        if discrete:
-            follow_rates(grid, qos, i)
-            choice = rounded(pair, grid, level_below(pair, grid, choice.theta))
-        store(out, i, choice)
+        store(out, i, rounded(pair, grid, level_below(pair, grid, out.theta[i])))
 
 
 @kernel

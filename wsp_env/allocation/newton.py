@@ -1,15 +1,35 @@
-"""Newton's method (20) on W(θ), kept inside a bracket. W is convex, so the result is global."""
+"""Newton's method (20) on W(θ), kept inside a bracket. W is convex, so the result is global.
+
+Pairs iterate side by side, each in a lane `j` of one record. `iterate` calls no library function
+and has no early exit, so that the compiler turns a loop over the lanes into vector instructions.
+"""
 
 import math
 
-from wsp_env.allocation.graphic import best_powers, curvature, demand_at, slope
-from wsp_env.jit import inline, subroutine
-from wsp_env.link import Choice, Pair, infeasible, primary_snr, rate
+import numpy as np
+
+from wsp_env.allocation.graphic import Demand, best_powers, curvature, demand_at, slope
+from wsp_env.jit import inline
+from wsp_env.link import Choice, Pair, primary_snr, rate
 
 COLD_START = 0.0  # θ0 is the middle of the feasible interval
 TESTED_START = -1.0  # bisect from the middle until the convergence test holds
 _EDGE = 1e-13  # how near θ comes to 0 and 0.5, and the narrowest bracket
 _MOST_ITERATIONS = 200
+
+LANES = 32
+_NUMBERS = (
+    *Pair._fields,
+    *("q_p", "q_s", "first", "last"),  # the rates, and the feasible interval
+    *Demand._fields,  # at the next θ to try
+    *("low", "high", "last_step", "earlier_step"),
+    *(f"best_{name}" for name in Choice._fields),
+)
+_COUNTS = ("row", "iterations", "testing", "converged", "finished")
+SEARCHES = np.dtype(
+    [(name, "f8", LANES) for name in _NUMBERS] + [(name, "i8", LANES) for name in _COUNTS],
+    align=True,
+)
 
 
 @inline
@@ -20,43 +40,70 @@ def feasible_interval(pair: Pair, q_p: float, q_s: float, p_max: float) -> tuple
     return max(low, _EDGE), (1 - max(rest, _EDGE)) / 2
 
 
-@subroutine
-def newton(
-    pair: Pair, q_p: float, q_s: float, p_min: float, p_max: float, start: float, tolerance: float
-) -> tuple[Choice, int]:
-    """The continuous optimum, and the number of values of θ at which W′ was evaluated."""
+@inline
+def begin(
+    s: np.record, j: int, pair: Pair, q_p: float, q_s: float, p_max: float, start: float
+) -> bool:
+    """Put a pair in a lane, with its bracket and θ0. Returns whether it is feasible."""
+    s.pp[j], s.ps[j], s.sp[j], s.ss[j] = pair[:4]
+    s.per_pp[j], s.per_ps[j], s.per_sp[j], s.per_ss[j] = pair[4:8]
+    s.w_pt[j], s.w_sr[j], s.w_st[j] = pair[8:]
+    s.q_p[j], s.q_s[j] = q_p, q_s
     first, last = feasible_interval(pair, q_p, q_s, p_max)
-    if not first <= last:
-        return infeasible(), 0
     # On the very end, rounding can select a case that exists only outside the interval.
-    first = min(first * (1 + _EDGE), last)
-    low, high = first, last
-    theta = min(max(start, low), high) if start > 0 else (low + high) / 2
-    testing = start == TESTED_START
-    first_untried, last_untried = theta != first, theta != last
-    best, last_step, earlier_step, iterations = infeasible(), math.inf, math.inf, 0
-    while iterations < _MOST_ITERATIONS:
-        iterations += 1
-        demand = demand_at(theta, q_p, q_s)
-        here = best_powers(pair, demand, p_min, p_max)
-        best = here if here.wsp <= best.wsp else best
-        d1 = slope(pair, demand, p_min, p_max)
-        d2, d3 = curvature(pair, demand, q_p, q_s, p_min, p_max)
-        low, high = (low, theta) if d1 > 0 else (theta, high)
-        if d1 == 0 or high - low <= _EDGE:
-            break
-        # The letter's test has W where the root-finding theory has W′.
-        testing = testing and d2 > 0 and not d2 * d2 > abs(d1 * d3) / 2
-        step = -d1 / d2 if d2 < math.inf else math.nan
-        target = theta + step
-        if abs(step) <= tolerance * min(theta, 0.5 - theta) and low <= target <= high:
-            here = best_powers(pair, demand_at(target, q_p, q_s), p_min, p_max)
-            return (here if here.wsp <= best.wsp * (1 + 1e-14) else best), iterations
-        if target <= low and low == first and first_untried:
-            target, first_untried = first, False
-        elif target >= high and high == last and last_untried:
-            target, last_untried = last, False
-        elif testing or not low < target < high or abs(step) > earlier_step / 2:
-            target = (low + high) / 2
-        theta, last_step, earlier_step = target, abs(target - theta), last_step
-    return best, iterations
+    low = min(first * (1 + _EDGE), last)
+    s.first[j], s.last[j] = s.low[j], s.high[j] = low, last
+    s.theta[j] = min(max(start, low), last) if start > 0 else (low + last) / 2
+    s.testing[j], s.converged[j], s.iterations[j] = start == TESTED_START, False, 0
+    s.last_step[j] = s.earlier_step[j] = s.best_wsp[j] = math.inf
+    return first <= last
+
+
+@inline
+def set_demand(s: np.record, j: int) -> None:
+    """Work out what the rates ask for at the lane's next θ."""
+    demand = demand_at(s.theta[j], s.q_p[j], s.q_s[j])
+    _, s.snr_p[j], s.snr_s[j], s.relief_p[j], s.relief_s[j] = demand
+
+
+@inline
+def best_of(s: np.record, j: int) -> Choice:
+    """The cheapest allocation that a lane has met."""
+    return Choice(s.best_theta[j], s.best_p_p[j], s.best_p_r[j], s.best_p_s[j], s.best_wsp[j])
+
+
+@inline
+def iterate(s: np.record, j: int, p_min: float, p_max: float, tolerance: float) -> None:
+    """Evaluate the lane's θ, and step on. The point after the last step is only priced."""
+    pair = Pair(
+        s.pp[j], s.ps[j], s.sp[j], s.ss[j],
+        s.per_pp[j], s.per_ps[j], s.per_sp[j], s.per_ss[j],
+        s.w_pt[j], s.w_sr[j], s.w_st[j],
+    )  # fmt: skip
+    theta = s.theta[j]
+    demand = Demand(theta, s.snr_p[j], s.snr_s[j], s.relief_p[j], s.relief_s[j])
+    here, best = best_powers(pair, demand, p_min, p_max), best_of(s, j)
+    best = here if here.wsp <= best.wsp * (1 + 1e-14) else best
+    s.best_theta[j], s.best_p_p[j], s.best_p_r[j], s.best_p_s[j], s.best_wsp[j] = best
+
+    d1 = slope(pair, demand, p_min, p_max)
+    d2, d3 = curvature(pair, demand, s.q_p[j], s.q_s[j], p_min, p_max)
+    low, high = s.low[j], s.high[j]
+    s.low[j], s.high[j] = low, high = (low, theta) if d1 > 0 else (theta, high)
+    s.iterations[j] += 1 - s.converged[j]
+    stuck = (d1 == 0) | (high - low <= _EDGE) | (s.iterations[j] == _MOST_ITERATIONS)
+    s.finished[j] = s.converged[j] | stuck
+    # The letter's test has W where the root-finding theory has W′.
+    s.testing[j] &= (d2 > 0) & (d2 * d2 <= abs(d1 * d3) / 2)
+    step = -d1 / d2 if d2 < math.inf else math.nan
+    target = theta + step
+    small = abs(step) <= tolerance * min(theta, 0.5 - theta)
+    s.converged[j] = small & (low <= target) & (target <= high)
+    trusted = (low < target) & (target < high) & (abs(step) <= s.earlier_step[j] / 2)
+    # An end of the interval may be the minimum, so each is tried once before bisecting towards it.
+    first = s.first[j] = math.nan if theta == s.first[j] else s.first[j]
+    last = s.last[j] = math.nan if theta == s.last[j] else s.last[j]
+    fallback = first if (target <= low) & (low == first) else (low + high) / 2
+    fallback = last if (target >= high) & (high == last) else fallback
+    target = target if s.converged[j] | (trusted & (s.testing[j] == 0)) else fallback
+    s.theta[j], s.last_step[j], s.earlier_step[j] = target, abs(target - theta), s.last_step[j]

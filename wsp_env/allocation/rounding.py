@@ -1,6 +1,8 @@
 """From the continuous optimum to the grid: the reference's rounding rule."""
 
-from wsp_env.allocation.graphic import best_powers, slope
+import math
+
+from wsp_env.allocation.graphic import best_powers, graphic, slope
 from wsp_env.allocation.grid import Grid, demand_of, is_feasible, round_up
 from wsp_env.jit import inline
 from wsp_env.link import Choice, Pair, choose, infeasible, primary_snr
@@ -31,9 +33,29 @@ def level_below(pair: Pair, grid: Grid, theta: float) -> int:
 
 
 @inline
+def _level_without_limits(pair: Pair, grid: Grid) -> int:
+    """The level below the optimum if no power limit binds. Prices then do not depend on θ."""
+    price_p, price_s = graphic(pair, 1.0, 0.0, math.inf).price, 2 * pair.w_st * pair.per_ss
+    below, count = 0, len(grid.demands)
+    while count > 1:
+        half = count >> 1
+        d = demand_of(grid, below + half)
+        below += half * (price_s * (d.relief_s - d.snr_s) <= price_p * (d.relief_p - d.snr_p))
+        count -= half
+    return below
+
+
+@inline
 def find_level_below(pair: Pair, grid: Grid) -> int:
     """`level_below` for callers that need no continuous θ: bisection on the sign of W′."""
     below, above = -1, len(grid.demands)
+    guess = _level_without_limits(pair, grid)
+    if not _optimum_is_above(pair, grid, guess):
+        above = guess
+    elif guess + 1 < above and _optimum_is_above(pair, grid, guess + 1):
+        below = guess + 1
+    else:
+        return guess
     while above - below > 1:
         middle = (below + above) >> 1
         if _optimum_is_above(pair, grid, middle):

@@ -13,7 +13,7 @@ from wsp_env.radio import Radio
 
 @dataclass(frozen=True)
 class Problem:
-    """B validated pairs, as C-ordered float64 arrays, with the options of `allocate`."""
+    """B validated pairs, as read-only float64 arrays, with the options of `allocate`."""
 
     gain_to_noise: np.ndarray  # (B, 4)
     weights: np.ndarray  # (B, 3)
@@ -49,10 +49,26 @@ def blank_allocation(count: int) -> Allocation:
     )
 
 
+def kernel_arrays(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gains, weights and rates in C order. Weights or rates that all pairs share are one row."""
+    weights, qos = (a[:1] if a.strides[0] == 0 else a for a in (problem.weights, problem.qos))
+    gains = np.require(problem.gain_to_noise, requirements=["C", "A"]).view()
+    gains.flags.writeable = False  # copied or not, kernels then see one type
+    return gains, weights.copy(), qos.copy()
+
+
+@inline
+def rates_at(qos: np.ndarray, i: int) -> tuple[float, float]:
+    """Q_p and Q_s of row `i` of a batch."""
+    row = min(i, len(qos) - 1)
+    return qos[row, 0], qos[row, 1]
+
+
 @inline
 def pair_at(gains: np.ndarray, weights: np.ndarray, i: int) -> Pair:
     """Row `i` of a batch."""
-    return make_pair(gains[i], weights[i, PT], weights[i, SR], weights[i, ST])
+    row = weights[min(i, len(weights) - 1)]
+    return make_pair(gains[i], row[PT], row[SR], row[ST])
 
 
 @inline

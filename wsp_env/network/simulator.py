@@ -16,7 +16,7 @@ from wsp_env.network.observation import decode_observation
 from wsp_env.network.schedule import make_model
 from wsp_env.network.state import Control, make_rules, make_state, make_workspace
 from wsp_env.network.step import PLAN, PLAY_AND_OBSERVE, step
-from wsp_env.network.threads import run_parts
+from wsp_env.network.threads import share, split
 from wsp_env.network.weighting import WeightPolicy, policy_codes
 from wsp_env.scenarios.scenario import Scenario
 
@@ -69,8 +69,8 @@ class Simulator:
         self.rules = make_rules(scenario, control, self.source.mean_changes)
         self.state, self.played = make_state(scenario, self.rules, copies)
         self.actions = np.zeros((copies, action_size))
-        self._parts = min(threads, copies)
-        self._edges = [copies * part // self._parts for part in range(self._parts + 1)]
+        self._threads = min(threads, copies)
+        self._turns = split(copies, scenario.primaries * scenario.secondaries, self._threads)
         self._compiled_source = isinstance(self.source, Synthetic)
         self._steps: list[Callable[[int, int, int], None]] = []
 
@@ -84,14 +84,14 @@ class Simulator:
             shared = (self.rules, model, self.feed, self.state, self.played, self.actions)
             self._steps = [
                 bind(step, *shared, make_workspace(self.scenario), integers=3)
-                for _ in range(self._parts)
+                for _ in range(self._threads)
             ]
         if not self._compiled_source:
-            self.source.fill(0, self._edges[-1])
-        run_parts(self._run_part, self._parts)
+            self.source.fill(0, len(self.actions))
+        share(self._run_turn, self._turns, self._threads)
         if self.weight_policy is not None:
             self._set_weights(self.weight_policy)
-            run_parts(self._plan_part, self._parts)
+            share(self._plan_turn, self._turns, self._threads)
 
     @contextlib.contextmanager
     def undo_on_error(self) -> Iterator[None]:
@@ -105,15 +105,14 @@ class Simulator:
                 array[...] = np.frombuffer(before, array.dtype).reshape(array.shape)
             raise
 
-    def _run_part(self, part: int) -> None:
-        start, stop = self._edges[part], self._edges[part + 1]
+    def _run_turn(self, thread: int, start: int, stop: int) -> None:
         if self._compiled_source:
             self.source.fill(start, stop)
         halves = PLAY_AND_OBSERVE | PLAN if self.weight_policy is None else PLAY_AND_OBSERVE
-        self._steps[part](halves, start, stop)
+        self._steps[thread](halves, start, stop)
 
-    def _plan_part(self, part: int) -> None:
-        self._steps[part](PLAN, self._edges[part], self._edges[part + 1])
+    def _plan_turn(self, thread: int, start: int, stop: int) -> None:
+        self._steps[thread](PLAN, start, stop)
 
     def _set_weights(self, policy: WeightPolicy) -> None:
         layout, observations = self.rules.layout, self.state.observation

@@ -154,6 +154,11 @@ def make_state(scenario: Scenario, rules: Rules, copies: int) -> tuple[State, Pl
 def make_workspace(scenario: Scenario) -> Workspace:
     """Scratch arrays for a scenario's size."""
     m, n = scenario.primaries, scenario.secondaries
-    return Workspace(
-        make_matcher(m, n), np.zeros((m, n), CHOICE), np.zeros(m, BLOCK), np.zeros(m, np.int64)
-    )
+    rest = np.zeros((m, n), CHOICE), np.zeros(m, BLOCK), np.zeros(m, np.int64)
+    return Workspace(Matcher(*map(_apart, make_matcher(m, n))), *map(_apart, rest))
+
+
+def _apart(array: np.ndarray) -> np.ndarray:
+    """Zeros like `array`, with a margin that keeps other threads' arrays off its cache lines."""
+    margin = 256 // array.itemsize
+    return np.zeros(array.size + 2 * margin, array.dtype)[margin:-margin].reshape(array.shape)
