@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy import special
 
 from oracles import RADIOS, convex_optimum, grid_optimum, levels, random_pairs, rates
 from wsp_env import InputError, Radio, allocate, register_allocator
 from wsp_env.allocation.graphic import graphic
+from wsp_env.allocation.newton import exp2m1
 from wsp_env.link import make_pair
 
 
@@ -116,6 +118,12 @@ def test_a_rate_met_exactly_at_full_power_is_feasible():
     gain = np.array([0, 63, 63, 63]) / Radio().p_max_w  # 6 bit/s/Hz in each phase
     for method in ("newton", "exact"):
         assert allocate(gain, qos=(1.5, 3), method=method).theta == 0.25
+
+
+def test_the_vectorisable_exponential_equals_the_librarys():
+    y = np.concatenate([[0, 0.5, 1023], 10 ** np.random.default_rng(0).uniform(-12, 3, 5000)])
+    np.testing.assert_allclose([exp2m1(v) for v in y], special.powm1(2.0, y), rtol=1e-15)
+    assert exp2m1(1e15) == np.inf
 
 
 def test_inputs_broadcast():

@@ -34,10 +34,16 @@ class Vertex(NamedTuple):
 @inline
 def demand_at(theta: float, q_p: float, q_s: float) -> Demand:
     """The `Demand` of rates `q_p` and `q_s` at `theta`."""
+    snr_p, snr_s = required_snr(q_p, theta), required_snr(q_s, 1 - 2 * theta)
+    return demand_from(theta, q_p, q_s, snr_p, snr_s)
+
+
+@inline
+def demand_from(theta: float, q_p: float, q_s: float, snr_p: float, snr_s: float) -> Demand:
+    """The same, where the required SNRs are known."""
     rest = 1 - 2 * theta
-    snr_p, snr_s = required_snr(q_p, theta), required_snr(q_s, rest)
     return Demand(
-        theta, snr_p, snr_s, LN2 * q_p / theta * (snr_p + 1), LN2 * q_s / rest * (snr_s + 1)
+        theta, snr_p, snr_s, LN2 * (q_p / theta) * (snr_p + 1), LN2 * (q_s / rest) * (snr_s + 1)
     )
 
 

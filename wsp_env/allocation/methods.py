@@ -4,7 +4,7 @@ import numpy as np
 
 from wsp_env.allocation.exact import exact
 from wsp_env.allocation.grid import Grid, demand_of, make_grid, serves, set_rates
-from wsp_env.allocation.newton import LANES, SEARCHES, begin, best_of, iterate, set_demand
+from wsp_env.allocation.newton import LANES, SEARCHES, begin, best_of, iterate
 from wsp_env.allocation.rounding import find_level_below, level_below, rounded
 from wsp_env.allocation.types import (
     Allocation,
@@ -90,9 +90,6 @@ def _newton(
                 q_p, q_s = rates_at(qos, i)
                 if begin(s, j, pair_at(gains, weights, i), q_p, q_s, p_max, theta0[i]):
                     s.row[j], busy = i, busy + 1
-        for j in range(LANES):
-            if s.row[j] != _IDLE:
-                set_demand(s, j)
         for j in range(LANES):
             iterate(s, j, p_min, p_max, tolerance)
 

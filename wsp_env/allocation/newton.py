@@ -8,21 +8,21 @@ import math
 
 import numpy as np
 
-from wsp_env.allocation.graphic import Demand, best_powers, curvature, demand_at, slope
+from wsp_env.allocation.graphic import best_powers, curvature, demand_from, slope
 from wsp_env.jit import inline
-from wsp_env.link import Choice, Pair, primary_snr, rate
+from wsp_env.link import LN2, Choice, Pair, primary_snr, rate
 
 COLD_START = 0.0  # θ0 is the middle of the feasible interval
 TESTED_START = -1.0  # bisect from the middle until the convergence test holds
 _EDGE = 1e-13  # how near θ comes to 0 and 0.5, and the narrowest bracket
 _MOST_ITERATIONS = 200
+_TAYLOR = np.array([1 / math.factorial(n) for n in range(13, 0, -1)])  # of e^x − 1
 
 LANES = 32
 _NUMBERS = (
     *Pair._fields,
     *("q_p", "q_s", "first", "last"),  # the rates, and the feasible interval
-    *Demand._fields,  # at the next θ to try
-    *("low", "high", "last_step", "earlier_step"),
+    *("theta", "low", "high", "last_step", "earlier_step"),
     *(f"best_{name}" for name in Choice._fields),
 )
 _COUNTS = ("row", "iterations", "testing", "converged", "finished")
@@ -60,10 +60,14 @@ def begin(
 
 
 @inline
-def set_demand(s: np.record, j: int) -> None:
-    """Work out what the rates ask for at the lane's next θ."""
-    demand = demand_at(s.theta[j], s.q_p[j], s.q_s[j])
-    _, s.snr_p[j], s.snr_s[j], s.relief_p[j], s.relief_s[j] = demand
+def exp2m1(y: float) -> float:
+    """2^y − 1 for y ≥ 0, to a few ulps. The library's would keep a loop from being vectorised."""
+    whole = np.rint(min(y, 1023.0))
+    x, series = (y - whole) * LN2, 0.0
+    for coefficient in _TAYLOR:
+        series = (series + coefficient) * x
+    scale = np.int64((np.int64(whole) + 1023) << 52).view(np.float64)
+    return scale * series + (scale - 1) if y <= 1023 else math.inf
 
 
 @inline
@@ -80,14 +84,14 @@ def iterate(s: np.record, j: int, p_min: float, p_max: float, tolerance: float) 
         s.per_pp[j], s.per_ps[j], s.per_sp[j], s.per_ss[j],
         s.w_pt[j], s.w_sr[j], s.w_st[j],
     )  # fmt: skip
-    theta = s.theta[j]
-    demand = Demand(theta, s.snr_p[j], s.snr_s[j], s.relief_p[j], s.relief_s[j])
+    theta, q_p, q_s = s.theta[j], s.q_p[j], s.q_s[j]
+    demand = demand_from(theta, q_p, q_s, exp2m1(q_p / theta), exp2m1(q_s / (1 - 2 * theta)))
     here, best = best_powers(pair, demand, p_min, p_max), best_of(s, j)
     best = here if here.wsp <= best.wsp * (1 + 1e-14) else best
     s.best_theta[j], s.best_p_p[j], s.best_p_r[j], s.best_p_s[j], s.best_wsp[j] = best
 
     d1 = slope(pair, demand, p_min, p_max)
-    d2, d3 = curvature(pair, demand, s.q_p[j], s.q_s[j], p_min, p_max)
+    d2, d3 = curvature(pair, demand, q_p, q_s, p_min, p_max)
     low, high = s.low[j], s.high[j]
     s.low[j], s.high[j] = low, high = (low, theta) if d1 > 0 else (theta, high)
     s.iterations[j] += 1 - s.converged[j]

@@ -34,7 +34,7 @@ def _random_pairs() -> np.ndarray:
 
 
 def _allocator(gains: np.ndarray, method: str, discrete: bool = True) -> Timer:
-    return timed(partial(allocate, gains, method=method, discrete=discrete), len(gains))
+    return timed(partial(allocate, gains, method=method, discrete=discrete), len(gains), calls=4)
 
 
 def _exact_beside(method: str, pairs: int, repeats: int) -> Measurement:
