@@ -32,6 +32,8 @@ def test_a_missing_peer_is_skipped(monkeypatch):
 
 
 def test_memory_follows_the_pairs_and_not_the_length_of_the_run():
-    short, long, wide = (scaling._job(*job, 1) for job in [(4, 256, 20), (4, 256, 200), (8, 256, 20)])
+    short, long, wide = (
+        scaling._job(*job, 1) for job in [(4, 256, 20), (4, 256, 200), (8, 256, 20)]
+    )
     assert long["peak_mb"] < 1.1 * short["peak_mb"]
     assert 2 < wide["peak_mb"] / short["peak_mb"] < 4.4

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from wsp_env.allocation.graphic import graphic, relay_is_cheaper
-from wsp_env.allocation.grid import Grid, demand_of, is_feasible, level_above, round_up
+from wsp_env.allocation.grid import Grid, demand_of, is_feasible, levels_around, round_up
 from wsp_env.jit import inline
 from wsp_env.link import Choice, Pair, choose, least_power
 
@@ -27,22 +27,19 @@ def _staircase(
     the cheap one drop. The continuous cost only rises on the way, which ends the climb early.
     """
     best = (0.0, 0.0)
-    level = level_above(grid, start)
+    x = round_up(grid, start)
     while True:
-        x = grid.power[level]
         wanted = max(cheap.least, (snr - dear.gain * x) * cheap.per_gain)
         if dear.weight * x + cheap.weight * min(wanted, grid.p_max) >= budget:
             return best
-        other = level_above(grid, wanted)
-        cost = dear.weight * x + cheap.weight * grid.power[other]
+        y, lower = levels_around(grid, wanted)
+        cost = dear.weight * x + cheap.weight * y
         if cost < budget:
-            best, budget = (x, grid.power[other]), cost
-        if other == 0 or grid.power[other - 1] < cheap.least:
+            best, budget = (x, y), cost
+        following = (snr - cheap.gain * lower) * dear.per_gain
+        if lower < cheap.least or following > grid.p_max or x == grid.p_max:
             return best
-        following = (snr - cheap.gain * grid.power[other - 1]) * dear.per_gain
-        if following > grid.p_max or x == grid.p_max:
-            return best
-        level = max(level + 1, level_above(grid, following))
+        x = round_up(grid, max(following, x * (1 + 1e-9)))
 
 
 @inline
@@ -63,9 +60,9 @@ def exact(pair: Pair, grid: Grid, below: int, best: Choice) -> Choice:
             level += direction
             p_s = round_up(grid, p_s)
             p_low = round_up(grid, snr * pair.per_ps)
-            budget = (best.wsp - (1 - 2 * theta) * (pair.w_st * p_s)) / theta
-            direct = _Source(pair.w_pt, pair.pp, pair.per_pp, p_low)
-            relay = _Source(pair.w_sr, pair.sp, pair.per_sp, grid.p_min)
+            budget = best.wsp - (1 - 2 * theta) * (pair.w_st * p_s)
+            direct = _Source(theta * pair.w_pt, pair.pp, pair.per_pp, p_low)
+            relay = _Source(theta * pair.w_sr, pair.sp, pair.per_sp, grid.p_min)
             if relay_is_cheaper(pair):
                 p_p, p_r = _staircase(grid, snr, direct, relay, vertex.p_p, budget)
             else:

@@ -12,18 +12,19 @@ from wsp_env.link import RATE_TOLERANCE, Pair, primary_snr
 from wsp_env.radio import Radio
 
 _DEMAND = np.dtype([(name, "f8") for name in Demand._fields], align=True)
+_BUCKET = np.dtype([("levels", "f8", 3)], align=True)
 
 
 class Grid(NamedTuple):
     """Power levels, and what two given rates demand at each θ level.
 
-    The leading bits of a float are a coarse logarithm. `bucket_level` maps them to the first
-    level in or above that bucket, and no bucket holds two levels.
+    The leading bits of a float are a coarse logarithm. `buckets` maps them to the first
+    level in or above that bucket, and its two neighbours. No bucket holds two levels.
     """
 
     power: np.ndarray
     demands: np.ndarray
-    bucket_level: np.ndarray
+    buckets: np.ndarray
     bucket_shift: int
     first_bucket: int
     p_min: float
@@ -47,8 +48,10 @@ def _radio_grid(radio: Radio) -> Grid:
     bucket_starts = (np.arange(first, last + 1, dtype=np.int64) << shift).view(np.float64)
     demands = np.zeros(len(theta), _DEMAND)
     demands["theta"] = theta
-    levels = np.searchsorted(power, bucket_starts).astype(np.uint32)
-    return Grid(power, demands, levels, shift, int(first), float(power[0]), float(power[-1]))
+    padded, level = np.array([0, *power, power[-1]]), np.searchsorted(power, bucket_starts)
+    buckets = np.zeros(len(level), _BUCKET)
+    buckets["levels"] = padded[level[:, None] + np.arange(3)]
+    return Grid(power, demands, buckets, shift, int(first), float(power[0]), float(power[-1]))
 
 
 @kernel
@@ -69,18 +72,19 @@ def demand_of(grid: Grid, level: int) -> Demand:
 
 
 @inline
-def level_above(grid: Grid, power: float) -> int:
-    """The index of the least level at or above `power`; the top one if there is none."""
+def levels_around(grid: Grid, power: float) -> tuple[float, float]:
+    """The least level at or above `power`, or else the top one; and the level under that, or 0."""
     power = min(max(power, grid.p_min), grid.p_max)
-    bucket = (np.float64(power).view(np.int64) >> grid.bucket_shift) - grid.first_bucket
-    level = grid.bucket_level[np.uint64(bucket)]
-    return np.int64(level) + (grid.power[level] < power)
+    index = (np.float64(power).view(np.int64) >> grid.bucket_shift) - grid.first_bucket
+    levels = grid.buckets[np.uint64(index)].levels
+    passed = np.uint64(power > levels[1])  # an index, because a branch here is a coin toss
+    return levels[1:][passed], levels[passed]
 
 
 @inline
 def round_up(grid: Grid, power: float) -> float:
-    """The power of `level_above`."""
-    return grid.power[np.uint64(level_above(grid, power))]
+    """The least level at or above `power`, or else the top one."""
+    return levels_around(grid, power)[0]
 
 
 @inline
