@@ -1,14 +1,12 @@
 """`wsp solve` and `wsp trace`, as a user runs them."""
 
 import io
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from wsp_env import Radio, allocate, load_scenario
-from wsp_experiments.cli import main
 
 DISTANCES = "distance_pp_m,distance_ps_m,distance_sp_m,distance_ss_m"
 ROW = "10000,5000,5000,5000"
@@ -18,22 +16,6 @@ LOG = "time,src,dst,rssi\n" + "".join(
     for link in ("a,b", "a,d", "d,b", "c,d")
 )
 TRACE = "trace log.csv --tx-power-dbm 0 --missing 127,-200 --out site/lab.toml"
-
-
-@pytest.fixture
-def wsp(tmp_path, monkeypatch, capsys):
-    """Run a command in an empty folder, and return what it printed for its exit status."""
-    monkeypatch.chdir(tmp_path)
-
-    def wsp(command, status=0):
-        monkeypatch.setattr(sys, "argv", ["wsp", *command.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    return wsp
 
 
 @pytest.fixture

@@ -1,35 +1,17 @@
 """`wsp train` and `wsp demo`, as a user runs them."""
 
 import json
-import sys
 from pathlib import Path
 
 import pytest
 from matplotlib.image import imread
 
 from wsp_agents.training import read_run
-from wsp_experiments.cli import main
 from wsp_experiments.learning import learning_curve
 
 TRAIN = (
     "train --task weights --set primaries=2 --set subframes=9 --steps 256 --scorings 2 --out run"
 )
-
-
-@pytest.fixture
-def wsp(tmp_path, monkeypatch, capsys):
-    """Run a command in an empty folder, and return what it printed for its exit status."""
-    monkeypatch.chdir(tmp_path)
-
-    def wsp(command, status=0):
-        monkeypatch.setattr(sys, "argv", ["wsp", *command.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    return wsp
 
 
 def test_train_draws_the_curve_and_prints_a_command_that_scores_the_run(wsp):

@@ -35,7 +35,7 @@ def timed_claims_table(times: pd.DataFrame) -> pd.DataFrame:
     apart = max(ratio.kkt / 21, 21 / ratio.kkt)
     return _table(
         [
-            ("kkt_slower", "kkt time / newton time", ratio.kkt, ">", 1),
+            ("kkt_slower", "kkt time / newton time (only newton is vectorised)", ratio.kkt, ">", 1),
             ("kkt_21_times_slower", "factor between that ratio and 21", apart, "<", 1.5),
             ("exhaustive_far_slower", "exhaustive time / newton time", ratio.exhaustive, ">", 100),
         ]
