@@ -37,6 +37,7 @@ class SpectrumVectorEnv(VectorEnv):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
+        self._viewer = Viewer()  # first: Gymnasium 1.2 closes an environment that failed to build
         self.num_envs = whole_number("num_envs", num_envs, 1)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -44,7 +45,7 @@ class SpectrumVectorEnv(VectorEnv):
             modes = (mode.value for mode in AutoresetMode)
             raise unknown("autoreset_mode", autoreset_mode, modes) from None
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
-        self.render_mode, self._viewer = checked_mode(render_mode), Viewer()
+        self.render_mode = checked_mode(render_mode)
         self._batch = Batch(self, self.num_envs, scenario, **options)
         self.single_observation_space = self._batch.observation_space()
         self.single_action_space = self._batch.actions.space()
