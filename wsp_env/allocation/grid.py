@@ -33,14 +33,15 @@ class Grid(NamedTuple):
 
 def make_grid(radio: Radio, q_p: float, q_s: float) -> Grid:
     """The tables of a radio for rates `q_p` and `q_s`."""
-    grid = _radio_grid(radio)
+    grid = radio_grid(radio)
     grid = grid._replace(demands=grid.demands.copy())
     set_rates(grid.demands, float(q_p), float(q_s))
     return grid
 
 
 @functools.lru_cache(maxsize=32)
-def _radio_grid(radio: Radio) -> Grid:
+def radio_grid(radio: Radio) -> Grid:
+    """A radio's tables without rates. All callers share them, so they must not be changed."""
     power, theta = radio.power_levels_w, radio.theta_levels
     spacing = 10 ** (min(radio.power_step_db, 3) / 10) - 1
     shift = 52 - math.ceil(-math.log2(spacing)) - 1

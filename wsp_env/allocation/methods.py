@@ -3,7 +3,7 @@
 import numpy as np
 
 from wsp_env.allocation.exact import exact
-from wsp_env.allocation.grid import Grid, demand_of, make_grid, serves, set_rates
+from wsp_env.allocation.grid import Grid, demand_of, make_grid, radio_grid, serves, set_rates
 from wsp_env.allocation.newton import LANES, SEARCHES, begin, best_of, iterate
 from wsp_env.allocation.rounding import find_level_below, level_below, rounded
 from wsp_env.allocation.types import (
@@ -45,7 +45,7 @@ def solve_exhaustive(problem: Problem) -> Allocation:
 
 def limits_w(problem: Problem) -> tuple[float, float]:
     """The least and greatest power. On the grid, the top level is the limit."""
-    grid = make_grid(problem.radio, 0, 0)
+    grid = radio_grid(problem.radio)
     return grid.p_min, grid.p_max if problem.discrete else problem.radio.p_max_w
 
 

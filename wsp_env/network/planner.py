@@ -3,13 +3,11 @@
 import numpy as np
 
 from wsp_env.jit import kernel
-from wsp_env.link import PP
 from wsp_env.network.schedule import (
     CHOICE,
     Model,
     allocate_pairs,
     assign,
-    direct_power,
     draw_energy,
     make_model,
     match_links,
@@ -38,12 +36,6 @@ class Planner:
         work = make_workspace(self._scenario)
         _match(self._model, *self._arrays(gains, weights), choices, work, partner)
         return partner
-
-    def direct_w(self, gains: np.ndarray) -> np.ndarray:
-        """(B, M) each primary's power without a partner; 0 if it would be silent."""
-        power = np.zeros(gains.shape[:2])
-        _direct(self._model, np.array(gains[:, :, 0, PP], order="C"), power)
-        return power
 
     def energy_j(self, gains: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """(B, M + 2N) what each node draws when allocation and matching follow these weights."""
@@ -78,13 +70,6 @@ def _match(
 ) -> None:
     for b in range(len(gains)):
         match_links(model, gains[b], weights[b], choices[b], work.matcher, partner[b])
-
-
-@kernel
-def _direct(model: Model, gains: np.ndarray, power: np.ndarray) -> None:
-    for b in range(power.shape[0]):
-        for m in range(power.shape[1]):
-            power[b, m] = direct_power(model, gains[b, m])
 
 
 @kernel
