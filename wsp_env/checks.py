@@ -32,6 +32,23 @@ def non_negative(name: str, value: ArrayLike, hint: str = "") -> np.ndarray:
     return array
 
 
+def vectors(name: str, value: ArrayLike, width: int, hint: str = "") -> np.ndarray:
+    """`value` as a `non_negative` array of shape (..., width)."""
+    array = non_negative(name, value, hint)
+    if array.shape[-1:] != (width,):
+        raise InputError(f"{name} must have shape (..., {width}), not {array.shape}.")
+    return array
+
+
+def common_shape(leading: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """The shape that the named arguments' leading shapes broadcast to."""
+    try:
+        return np.broadcast_shapes(*leading.values())
+    except ValueError:
+        shapes = ", ".join(f"{name} {shape}" for name, shape in leading.items())
+        raise InputError(f"The leading shapes do not broadcast: {shapes}.") from None
+
+
 def whole_number(name: str, value: object, least: int) -> int:
     """`value` as an int of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:

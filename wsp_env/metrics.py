@@ -9,7 +9,7 @@ select on `feasible` before taking a mean.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wsp_env.checks import non_negative
+from wsp_env.checks import common_shape, non_negative, vectors
 from wsp_env.errors import InputError
 from wsp_env.jit import kernel
 from wsp_env.link import PT, SR, ST, make_pair, primary_snr, rate
@@ -53,21 +53,14 @@ def weighted_sum_energy_efficiency(
     return (w * _ratio(_rates(split, gain, power), _link_powers(split, power))).sum(axis=-1)
 
 
-def _batch(theta: ArrayLike, **vectors: ArrayLike) -> list[np.ndarray]:
+def _batch(theta: ArrayLike, **named: ArrayLike) -> list[np.ndarray]:
     """θ and the named vectors, checked and broadcast to one leading shape."""
     split = non_negative("theta", theta)
     if (split > 0.5).any():
         raise InputError(f"theta must be at most 0.5, not {split.max():g}.")
-    arrays = {name: non_negative(name, value) for name, value in vectors.items()}
-    for name, array in arrays.items():
-        if array.shape[-1:] != (_WIDTHS[name],):
-            raise InputError(f"{name} must have shape (..., {_WIDTHS[name]}), not {array.shape}.")
-    leading = {"theta": split.shape} | {name: array.shape[:-1] for name, array in arrays.items()}
-    try:
-        shape = np.broadcast_shapes(*leading.values())
-    except ValueError:
-        shapes = ", ".join(f"{name} {value}" for name, value in leading.items())
-        raise InputError(f"The leading shapes do not broadcast: {shapes}.") from None
+    arrays = {name: vectors(name, value, _WIDTHS[name]) for name, value in named.items()}
+    leading = {name: array.shape[:-1] for name, array in arrays.items()}
+    shape = common_shape({"theta": split.shape} | leading)
     wide = [np.broadcast_to(array, shape + array.shape[-1:]) for array in arrays.values()]
     return [np.broadcast_to(split, shape), *wide]
 

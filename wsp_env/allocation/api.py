@@ -11,7 +11,7 @@ from wsp_env.allocation.methods import solve_exact, solve_exhaustive, solve_newt
 from wsp_env.allocation.newton import COLD_START, TESTED_START
 from wsp_env.allocation.random import solve_random
 from wsp_env.allocation.types import Allocation, Allocator, Problem
-from wsp_env.checks import non_negative
+from wsp_env.checks import common_shape, non_negative, vectors
 from wsp_env.errors import InputError, unknown
 from wsp_env.radio import Radio
 
@@ -77,29 +77,18 @@ def allocate(
     if not 0 < tolerance < 1:
         raise InputError(f"tolerance must lie between 0 and 1, not {tolerance}.")
     arrays = {
-        "gain_to_noise": _rows("gain_to_noise", gain_to_noise, 4, "Gains are linear, not dB."),
-        "weights": _rows("weights", weights, 3),
-        "qos": _rows("qos", qos, 2),
+        "gain_to_noise": vectors("gain_to_noise", gain_to_noise, 4, "Gains are linear, not dB."),
+        "weights": vectors("weights", weights, 3),
+        "qos": vectors("qos", qos, 2),
         "theta0": _start(theta0)[..., None],
     }
     if not arrays["weights"].any(axis=-1).all():
         raise InputError("A pair's weights are all zero. Make at least one positive.")
-    try:
-        shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays.values()))
-    except ValueError:
-        shapes = ", ".join(f"{name} {array.shape[:-1]}" for name, array in arrays.items())
-        raise InputError(f"The leading shapes do not broadcast: {shapes}.") from None
+    shape = common_shape({name: array.shape[:-1] for name, array in arrays.items()})
     gains, w, q, start = (_flat(array, shape) for array in arrays.values())
     problem = Problem(gains, w, q, radio, bool(discrete), start[:, 0], float(tolerance), seed)
     result = _METHODS[method].solve(problem)
     return Allocation(*(field.reshape(shape + field.shape[1:]) for field in result))
-
-
-def _rows(name: str, value: ArrayLike, width: int, hint: str = "") -> np.ndarray:
-    array = non_negative(name, value, hint)
-    if array.shape[-1:] != (width,):
-        raise InputError(f"{name} must have shape (..., {width}), not {array.shape}.")
-    return array
 
 
 def _start(theta0: ArrayLike | None) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,15 @@ def read_toml(path: Path) -> dict[str, Any]:
     if not data:
         raise InputError(f"{path} is empty. Write at least one key = value.")
     return data
+
+
+def dotted_items(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value of nested tables, under its dotted key."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from dotted_items(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 def _hint(text: str, message: str) -> str:

@@ -8,6 +8,12 @@ from pathlib import Path
 from wsp_env.errors import InputError
 
 
+def check_can_be_folder(folder: Path) -> None:
+    """Refuse a path that is a file, or lies inside one."""
+    if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
+        raise InputError(f"--out {folder} is a file, or lies inside one. Name a folder.")
+
+
 def check_targets(targets: Iterable[Path], source: Path, force: bool) -> None:
     """Refuse to write over the input or a folder, and without `force` over any file."""
     for target in filter(Path.exists, targets):

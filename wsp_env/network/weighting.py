@@ -12,7 +12,7 @@ from wsp_env.network.coding import weight_codes
 from wsp_env.network.observation import Observation
 from wsp_env.plugins import call_with_numbers, load_factory
 
-_GROUP = "wsp_env.weight_policies"
+ENTRY_POINT_GROUP = "wsp_env.weight_policies"
 
 
 class WeightPolicy(Protocol):
@@ -24,7 +24,7 @@ class WeightPolicy(Protocol):
 
 def weight_policy_names() -> list[str]:
     """The weight policies that installed packages have registered."""
-    return sorted(entry_points(group=_GROUP).names)
+    return sorted(entry_points(group=ENTRY_POINT_GROUP).names)
 
 
 def make_weight_policy(policy: WeightPolicy | str, env: Any) -> WeightPolicy:
@@ -32,7 +32,7 @@ def make_weight_policy(policy: WeightPolicy | str, env: Any) -> WeightPolicy:
     made: Any = policy
     if isinstance(policy, str):
         name, colon, _ = policy.partition(":")
-        if registered := entry_points(group=_GROUP, name=name):
+        if registered := entry_points(group=ENTRY_POINT_GROUP, name=name):
             made = call_with_numbers(policy, registered[name].load(), env)
         elif colon:
             made = load_factory(policy)(env)

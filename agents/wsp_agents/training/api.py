@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from wsp_agents.training.runs import CHECKPOINT, RUN_FILES, Run, differences, read_run
-from wsp_agents.training.settings import ALGORITHMS, DENSE_REWARDS, choose_settings
+from wsp_agents.training.settings import DENSE_REWARDS, check_trainable, choose_settings
 from wsp_env.checks import whole_number
-from wsp_env.errors import InputError, require, unknown
+from wsp_env.errors import InputError, require
+from wsp_env.files.writing import check_can_be_folder
 from wsp_env.scenarios.loading import ScenarioSource, load_scenario
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.tasks import find_task
@@ -91,8 +92,7 @@ def train(
 def _check_folder(folder: Path, resume: bool, force: bool) -> None:
     if resume and force:
         raise InputError("--resume continues a run and --force replaces it. Choose one.")
-    if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
-        raise InputError(f"--out {folder} is a file, or lies inside one. Name a folder.")
+    check_can_be_folder(folder)
     if resume and not (folder / CHECKPOINT).is_file():
         raise InputError(f"{folder} holds no {CHECKPOINT} to resume. Start without --resume.")
     taken = [name for name in RUN_FILES if (folder / name).exists()]
@@ -112,10 +112,7 @@ def _describe(
     """The record of a validated request. One that resumes may change only the number of steps."""
     task, algo = asked["task"], asked["algo"]
     find_task(task)
-    if algo not in ALGORITHMS:
-        raise unknown("algorithm", algo, ALGORITHMS)
-    if task == "weights" and asked["reward"] is None and not scenario.has_batteries:
-        raise InputError("Training weights needs batteries. Set battery_j, or use 'lifetime'.")
+    check_trainable(algo, task, scenario, asked["reward"])
     steps, imitate = whole_number("steps", asked["steps"], 1), asked["imitate"]
     if earlier is not None:
         changes = earlier.settings.model_dump() | dict(changes)

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from wsp_agents.base import Agent, unwrap
 from wsp_agents.training.settings import OFF_POLICY, Settings
 from wsp_env.errors import InputError, require
+from wsp_env.files.toml import dotted_items
 
 FORMAT_VERSION = 1
 RECORD, WEIGHTS, CHECKPOINT, LOGS = "run.json", "weights.npz", "checkpoint.pt", "tensorboard"
@@ -97,22 +98,12 @@ def load_agent(folder: str | os.PathLike[str], env: Any, *, any_size: bool = Fal
 
 def differences(recorded: dict[str, Any], asked: dict[str, Any]) -> list[str]:
     """Each key whose value differs, as `key = recorded (here asked)`."""
-    old, new = _flat(recorded), _flat(asked)
+    old, new = dict(dotted_items(recorded)), dict(dotted_items(asked))
     return [
         f"{key} = {old.get(key)} (here {new.get(key)})"
         for key in old | new
         if old.get(key) != new.get(key)
     ]
-
-
-def _flat(table: dict[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        if isinstance(value, dict):
-            flat |= {f"{key}.{inner}": item for inner, item in _flat(value).items()}
-        else:
-            flat[key] = value
-    return flat
 
 
 def _read_weights(path: Path, shapes: dict[str, tuple[int, ...]]) -> dict[str, np.ndarray]:

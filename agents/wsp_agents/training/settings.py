@@ -69,6 +69,14 @@ _AFTER_IMITATION_OFF_POLICY = {"noise": 0.03, "actor_pace": 0.003, "head_start":
 _AFTER_IMITATION = {"learning_rate": 1e-5, "noise": 0.002, "final_noise": 0.002}
 
 
+def check_trainable(algo: str, task: str, scenario: Scenario, reward: object) -> None:
+    """Refuse an unknown algorithm, and a task whose default reward the scenario cannot give."""
+    if algo not in ALGORITHMS:
+        raise unknown("algorithm", algo, ALGORITHMS)
+    if task == "weights" and reward is None and not scenario.has_batteries:
+        raise InputError("Training weights needs batteries. Set battery_j, or use 'lifetime'.")
+
+
 def choose_settings(
     algo: str, task: str, scenario: Scenario, steps: int, imitated: bool, changes: Mapping[str, Any]
 ) -> Settings:

@@ -9,12 +9,14 @@ from typing import Annotated
 
 import typer
 
-from wsp_env.errors import InputError
+from wsp_env.files.writing import check_can_be_folder
 from wsp_experiments.commands.options import (
+    ChannelName,
     Overrides,
     ScenarioName,
     Seed,
     TaskName,
+    WeightPolicyName,
     parse_overrides,
 )
 
@@ -30,10 +32,8 @@ def evaluate(
     episodes: Annotated[int, typer.Option(min=1, help="Episodes for each agent.")] = 100,
     seed: Seed = 0,
     bound: Annotated[bool, typer.Option("--bound", help="Add the lifetime bound.")] = False,
-    weight_policy: Annotated[
-        str | None, typer.Option(help="Let a weight policy drive a task other than weights.")
-    ] = None,
-    channel: Annotated[str | None, typer.Option(help="module:factory of a channel model.")] = None,
+    weight_policy: WeightPolicyName = None,
+    channel: ChannelName = None,
     stream: Annotated[
         str, typer.Option(help="evaluate, or tune for choosing settings.")
     ] = "evaluate",
@@ -45,8 +45,8 @@ def evaluate(
     from wsp_env.tasks import find_task
 
     chosen = load_scenario(scenario or find_task(task).scenario, **parse_overrides(overrides))
-    if out is not None and any(path.is_file() for path in (out, *out.parents)):
-        raise InputError(f"--out {out} is a file, or lies inside one. Name a folder.")
+    if out is not None:
+        check_can_be_folder(out)
 
     from wsp_experiments.scoring import api
     from wsp_experiments.scoring.table import print_scores

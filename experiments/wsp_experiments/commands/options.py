@@ -16,6 +16,10 @@ Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
 ]
+WeightPolicyName = Annotated[
+    str | None, typer.Option(help="Let a weight policy drive a task other than weights.")
+]
+ChannelName = Annotated[str | None, typer.Option(help="module:factory of a channel model.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of the episodes.")]
 
 

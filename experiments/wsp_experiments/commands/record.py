@@ -7,10 +7,12 @@ from typing import Annotated
 import typer
 
 from wsp_experiments.commands.options import (
+    ChannelName,
     Overrides,
     ScenarioName,
     Seed,
     TaskName,
+    WeightPolicyName,
     parse_overrides,
 )
 from wsp_experiments.output import progress_bar
@@ -27,10 +29,8 @@ def record(
     episodes: Annotated[int, typer.Option(min=1, help="How many to record.")] = 100,
     seed: Seed = 0,
     reward: Annotated[str | None, typer.Option(help="Default: the task's own.")] = None,
-    weight_policy: Annotated[
-        str | None, typer.Option(help="Let a weight policy drive a task other than weights.")
-    ] = None,
-    channel: Annotated[str | None, typer.Option(help="module:factory of a channel model.")] = None,
+    weight_policy: WeightPolicyName = None,
+    channel: ChannelName = None,
     stream: Annotated[str, typer.Option(help="train, tune or evaluate.")] = "train",
     out: Annotated[
         Path | None, typer.Option(help="The folder of datasets. Default: Minari's own.")

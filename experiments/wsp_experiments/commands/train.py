@@ -7,7 +7,13 @@ from typing import Annotated
 import typer
 
 from wsp_env.errors import InputError
-from wsp_experiments.commands.options import Overrides, ScenarioName, parse_overrides
+from wsp_experiments.commands.options import (
+    ChannelName,
+    Overrides,
+    ScenarioName,
+    WeightPolicyName,
+    parse_overrides,
+)
 
 
 def train(
@@ -28,10 +34,8 @@ def train(
     reward: Annotated[
         str | None, typer.Option(help="A name or module:function. Default: the task's dense one.")
     ] = None,
-    weight_policy: Annotated[
-        str | None, typer.Option(help="Let a weight policy drive a task other than weights.")
-    ] = None,
-    channel: Annotated[str | None, typer.Option(help="module:factory of a channel model.")] = None,
+    weight_policy: WeightPolicyName = None,
+    channel: ChannelName = None,
     hyper: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="Change a hyperparameter. May be repeated."),

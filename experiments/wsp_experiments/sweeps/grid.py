@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from wsp_env.errors import InputError, unknown
-from wsp_env.files.toml import read_toml
+from wsp_env.files.toml import dotted_items, read_toml
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.tasks import find_task
 
@@ -75,11 +75,11 @@ class Grid(_Table):
     @property
     def axes(self) -> dict[str, list[Any]]:
         """The values of each override, under its dotted key."""
-        return {k: v if isinstance(v, list) else [v] for k, v in _dotted(self.overrides)}
+        return {k: v if isinstance(v, list) else [v] for k, v in dotted_items(self.overrides)}
 
     def points(self) -> Iterator[Point]:
         """Every combination that is not excluded, with the seed changing fastest."""
-        axes, rules = self.axes, [dict(_dotted(rule)) for rule in self.exclude]
+        axes, rules = self.axes, [dict(dotted_items(rule)) for rule in self.exclude]
         agents = [(a, False) for a in self.agents] + [(a, True) for a in self.algorithms]
         for task in self.tasks:
             for scenario, values, (agent, trained), seed in itertools.product(
@@ -99,7 +99,7 @@ class Grid(_Table):
             if not values and key in axes:
                 raise InputError(f"{key} is an empty list. Give it a value, or remove it.")
             _refuse_repeats(key, values)
-        _refuse_repeats("overrides", [key for key, _ in _dotted(self.overrides)])
+        _refuse_repeats("overrides", [key for key, _ in dotted_items(self.overrides)])
         if not self.agents and not self.algorithms:
             raise InputError('Name agents or algorithms, such as agents = ["reference"].')
         counts = [len(self.tasks), len(self.scenarios) or 1, len(self.agents + self.algorithms)]
@@ -124,7 +124,7 @@ class Grid(_Table):
             "algorithm": self.algorithms,
             "seed": self.seeds,
         }
-        for key, value in _dotted(rule):
+        for key, value in dotted_items(rule):
             if key not in known:
                 raise unknown("key in exclude", key, known)
             if value not in known[key]:
@@ -149,14 +149,6 @@ def read_grid(path: Path) -> Grid:
 def spell(value: Any) -> str:
     """A value of the file, for a table or a message."""
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
-
-
-def _dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _dotted(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _matches(rule: dict[str, Any], named: dict[str, Any]) -> bool:

@@ -13,7 +13,8 @@ import gymnasium as gym
 from wsp_agents import make_agent
 from wsp_agents.training import runs, settings
 from wsp_env import Scenario, load_scenario
-from wsp_env.errors import InputError, require, unknown
+from wsp_env.errors import InputError, require
+from wsp_env.network.weighting import ENTRY_POINT_GROUP
 from wsp_env.tasks import find_task
 from wsp_experiments.sweeps.cell import AGENT, TRACE, Cell
 from wsp_experiments.sweeps.grid import Grid, Point, read_grid
@@ -126,11 +127,8 @@ class _Planner:
 
 
 def _check_training(point: Point, scenario: Scenario, grid: Grid) -> None:
-    if point.agent not in settings.ALGORITHMS:
-        raise unknown("algorithm", point.agent, settings.ALGORITHMS)
     asked = grid.training
-    if point.task == "weights" and asked.reward is None and not scenario.has_batteries:
-        raise InputError("Training weights needs batteries. Set battery_j, or use 'lifetime'.")
+    settings.check_trainable(point.agent, point.task, scenario, asked.reward)
     require("stable_baselines3", "rl")
     imitated = asked.imitate > 0
     settings.choose_settings(
@@ -142,7 +140,7 @@ def _code_behind(name: str) -> Code:
     if is_factory(name):
         check_factory(name)
         return find_code(name.partition(":")[0])
-    for policy in entry_points(group="wsp_env.weight_policies", name=name.partition(":")[0]):
+    for policy in entry_points(group=ENTRY_POINT_GROUP, name=name.partition(":")[0]):
         return find_code(policy.module)
     return Code({}, set())
 

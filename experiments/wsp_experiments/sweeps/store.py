@@ -10,7 +10,7 @@ import tomli_w
 
 from wsp_agents.training import runs
 from wsp_env.errors import InputError
-from wsp_env.files.writing import replacing
+from wsp_env.files.writing import check_can_be_folder, replacing
 from wsp_experiments.sweeps.cell import FORMAT_VERSION, RESULT, RUN, Cell, write_files
 
 TABLE, SUMMARY, REPORT = "results.csv", "summary.csv", "report.md"
@@ -23,8 +23,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
-            raise InputError(f"--out {folder} is a file, or lies inside one. Name a folder.")
+        check_can_be_folder(folder)
         for name in () if (folder / _MARK).is_file() else (TABLE, SUMMARY, REPORT, CELLS, FAILURES):
             if (folder / name).exists():
                 raise InputError(f"{folder / name} is not from a sweep. Choose another --out.")
