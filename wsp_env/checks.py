@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from wsp_env.errors import InputError
 
 LARGEST = 1e100  # products of a few such values still fit a float
+_FEW = 32  # entries, which are quicker to check in plain Python
 
 
 def real_array(name: str, value: ArrayLike) -> np.ndarray:
@@ -24,7 +25,7 @@ def real_array(name: str, value: ArrayLike) -> np.ndarray:
 def non_negative(name: str, value: ArrayLike, hint: str = "") -> np.ndarray:
     """`value` as a float64 array with no negative, infinite or NaN entry."""
     array = real_array(name, value)
-    if array.size and not (array.min() >= 0 and array.max() <= LARGEST):
+    if not _in_range(array):
         where = tuple(np.argwhere(~((array >= 0) & (array <= LARGEST)))[0].tolist())
         found = "NaN" if np.isnan(array[where]) else f"{array[where]:g}"
         raise InputError(
@@ -32,6 +33,12 @@ def non_negative(name: str, value: ArrayLike, hint: str = "") -> np.ndarray:
             f"but entry {list(where)} is {found}. {hint}".strip()
         )
     return array
+
+
+def _in_range(array: np.ndarray) -> bool:
+    if array.size <= _FEW:
+        return all(0 <= entry <= LARGEST for entry in array.ravel().tolist())
+    return bool(array.min() >= 0 and array.max() <= LARGEST)
 
 
 def vectors(name: str, value: ArrayLike, width: int, hint: str = "") -> np.ndarray:
@@ -44,6 +51,8 @@ def vectors(name: str, value: ArrayLike, width: int, hint: str = "") -> np.ndarr
 
 def common_shape(leading: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
     """The shape that the named arguments' leading shapes broadcast to."""
+    if len(distinct := set(leading.values())) == 1:
+        return distinct.pop()
     try:
         return np.broadcast_shapes(*leading.values())
     except ValueError:
@@ -79,7 +88,7 @@ def partners(value: ArrayLike, secondaries: int) -> np.ndarray:
 
 
 def all_finite(array: np.ndarray) -> bool:
-    """Whether no entry is NaN or infinite. A few entries are quicker to check in plain Python."""
-    if array.ndim == 1 and len(array) <= 32:
+    """Whether no entry is NaN or infinite."""
+    if array.ndim == 1 and len(array) <= _FEW:
         return all(map(math.isfinite, array.tolist()))
     return bool(np.isfinite(array).all())

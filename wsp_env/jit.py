@@ -42,12 +42,41 @@ def kernel(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """Compile a function that only other kernels call."""
-    return _compiled(function, no_cfunc_wrapper=True)
+    return _callee(function, forceinline=False)
 
 
 def inline(function: F) -> F:
     """Compile a short function into each kernel that calls it."""
-    return _compiled(function, no_cfunc_wrapper=True, forceinline=True)
+    return _callee(function, forceinline=True)
+
+
+def _callee(function: F, forceinline: bool) -> F:
+    return _compiled(function) if _CONFIG.DISABLE_JIT else cast(F, _Callee(function, forceinline))
+
+
+class _Callee:
+    """Kernels call it without the wrapper that unpacks Python's objects, which is slow to compile.
+
+    A call from Python compiles a second copy that has one.
+    """
+
+    def __init__(self, function: Callable[..., Any], forceinline: bool) -> None:
+        functools.update_wrapper(self, function)
+        self._function = function
+        self._bare: Any = _compiled(function, no_cpython_wrapper=True, forceinline=forceinline)
+        self._numba_type_ = numba.typeof(self._bare)
+        # Numba would compile it again for each constant that it is called with.
+        template = self._bare.get_call_template
+        self._bare.get_call_template = lambda types, named: template(
+            tuple(map(numba.types.unliteral, types)), named
+        )
+
+    @functools.cached_property
+    def _whole(self) -> Callable[..., Any]:
+        return _compiled(self._function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._whole(*arguments)
 
 
 def _compiled(function: F, **options: bool) -> F:
@@ -56,7 +85,8 @@ def _compiled(function: F, **options: bool) -> F:
     # Kernels allocate nothing, so they run without Numba's reference counting: its atomic
     # operations would dominate a short kernel and make threads contend.
     njit: Any = numba.njit
-    return njit(nogil=True, error_model="numpy", _nrt=False, **options)(function)
+    options |= {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+    return njit(error_model="numpy", **options)(function)
 
 
 def _compile_in_turn(build: Callable[[Any], Any], lock: Path, signature: Any) -> Any:
@@ -124,12 +154,16 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
-def bind(function: Callable[..., Any], *fixed: Any, integers: int) -> Callable[..., Any]:
-    """A kernel with its leading arguments fixed, to be called with that many `integers`.
+def resolve(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
+    """A kernel for arguments of the same types and layouts as `examples`. It checks neither.
 
     Types are resolved once here. Resolving them on each call takes longer than a small step.
     """
     if _CONFIG.DISABLE_JIT:
-        return functools.partial(function, *fixed)
-    signature = (*map(numba.typeof, fixed), *[numba.int64] * integers)
-    return functools.partial(cast(Any, function).compile(signature), *fixed)
+        return function
+    return cast(Any, function).compile(tuple(map(numba.typeof, examples)))
+
+
+def bind(function: Callable[..., Any], *fixed: Any, integers: int) -> Callable[..., Any]:
+    """A kernel with its leading arguments fixed, to be called with that many `integers`."""
+    return functools.partial(resolve(function, *fixed, *[0] * integers), *fixed)

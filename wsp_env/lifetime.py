@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize
 
 from wsp_env.channels.custom import ChannelModel
 from wsp_env.channels.feed import ADVANCE, RESTART
@@ -24,7 +24,8 @@ from wsp_env.scenarios.scenario import Scenario
 
 _ROUNDING = 1e-9  # kept on the safe side of every comparison
 _ASCENT_STEPS = 8
-_MOST_TRIES = 120
+_REFINING_TRIES = 16
+_MOST_TRIES = 150
 _TOLERANCE = 1e-3  # the search ends once no weights can lower the bound by this share
 
 
@@ -72,6 +73,7 @@ def lifetime_bound(
     episode = whole_number("episode", episode, 0)
     search = _Search(scenario, _true_gains(scenario, seed_key(seed), episode, stream, channel))
     search.ascend()
+    search.refine()
     search.cut()
     weights = search.weights(search.best_prices)
     return LifetimeBound(search.bound, weights, search.bound == scenario.subframes)
@@ -118,7 +120,19 @@ class _Search:
                 prices /= prices.sum()
         reached = 0
         while reached < self._horizon:
-            reached = len(self._try(prices, 2 * len(self._gains)))
+            reached = len(self._try(prices, min(self._horizon, 2 * len(self._gains))))
+
+    def refine(self) -> None:
+        """L-BFGS on the prices' square roots. Over many subframes the cost is nearly smooth."""
+
+        def loss(roots: np.ndarray) -> tuple[float, np.ndarray]:
+            prices = roots**2 / (roots @ roots)
+            spent = self._try(prices, horizon)[-1]
+            return -spent @ prices, 2 * roots * (spent @ prices - spent) / (roots @ roots)
+
+        horizon = self._horizon
+        options = {"maxfun": _REFINING_TRIES, "maxls": 5, "maxcor": _REFINING_TRIES}
+        minimize(loss, np.sqrt(self.best_prices), jac=True, method="L-BFGS-B", options=options)
 
     def cut(self) -> None:
         """Kelley's cutting planes: try the prices that look best against all schedules so far."""
@@ -139,13 +153,13 @@ class _Search:
 
     def _try(self, prices: np.ndarray, subframes: int) -> np.ndarray:
         """Serve the first `subframes` as cheaply as these prices allow, and note what it proves."""
-        subframes = min(subframes, self._horizon)
         if (missing := subframes - len(self._gains)) > 0:
             more = snap_gains(np.array(list(islice(self._channel, missing))))
             self._gains = np.concatenate([self._gains, more])
         gains = self._gains[:subframes]
         energy_j = self._planner.energy_j(gains, self.weights(prices), self._scenario)
-        spent = np.cumsum((energy_j / self._capacity)[:, self._on_battery], axis=0)
+        spent = energy_j if self._on_battery.all() else energy_j[:, self._on_battery]
+        np.cumsum(np.divide(spent, self._capacity[self._on_battery], out=spent), axis=0, out=spent)
         affordable = int(np.searchsorted(spent @ prices, 1 + _ROUNDING, side="right"))
         if affordable < min(subframes, self.bound):
             self.bound, self.best_prices = affordable, prices
@@ -163,5 +177,7 @@ def _best_against(spent: np.ndarray) -> tuple[np.ndarray, float]:
         A_eq=[np.append(np.ones(batteries), 0.0)],
         b_eq=[1.0],
     )
+    if not result.success:  # the search ends here, and what it has proved still holds
+        return np.full(batteries, 1 / batteries), 0.0
     prices = np.maximum(result.x[:-1], 0)
     return prices / prices.sum(), -result.fun

@@ -52,7 +52,7 @@ def inverse(gain: float) -> float:
 
 
 @inline
-def make_pair(gain: np.ndarray, w_pt: float, w_sr: float, w_st: float) -> Pair:
+def make_pair(gain: np.ndarray | tuple[float, ...], w_pt: float, w_sr: float, w_st: float) -> Pair:
     """A `Pair` from four gains and three weights."""
     pp, ps, sp, ss = gain[PP], gain[PS], gain[SP], gain[SS]
     return Pair(

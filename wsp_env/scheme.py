@@ -12,8 +12,8 @@ from wsp_env.allocation.types import Allocation
 from wsp_env.checks import common_shape, non_negative, partners, vectors
 from wsp_env.errors import InputError, unknown
 from wsp_env.network.decision import CHOICE
+from wsp_env.network.pairs import weights_of_pairs
 from wsp_env.network.planner import Planner
-from wsp_env.network.schedule import weights_of_pairs
 from wsp_env.protocols import find_protocol
 from wsp_env.radio import Radio
 from wsp_env.scenarios.scenario import RELAYS

@@ -175,8 +175,8 @@ import wsp_env
 from wsp_env import amplify, link
 from wsp_env.allocation import amplified
 
-assert wsp_env.allocate([1e6] * 4, method="exact").feasible and link.primary_snr.signatures
-assert not amplify.amplified_snr.signatures and not amplified.exact_amplified.signatures
+assert wsp_env.allocate([1e6] * 4, method="exact").feasible and link.primary_snr._bare.signatures
+assert not amplify.amplified_snr._bare.signatures + amplified.exact_amplified._bare.signatures
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "0"}
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)

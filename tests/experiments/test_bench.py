@@ -3,7 +3,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from wsp_experiments.bench import report, scaling
+from wsp_experiments.bench import carrier, report, scaling
 from wsp_experiments.bench.comparisons import COMPARISONS
 from wsp_experiments.bench.timing import side_by_side
 from wsp_experiments.cli import app
@@ -22,7 +22,21 @@ def test_each_comparison_runs_and_reports_its_own_ratio(name):
     row = results["comparisons"][name]
     assert row["speedup"] == row["theirs_s"] / row["ours_s"]
     assert row["met"] == (row["speedup"] >= row["target"])
-    assert row["work"] in report.as_markdown(results)
+    assert row["work"] in (table := report.as_markdown(results))
+    assert "Target" not in table
+
+
+def test_the_largest_network_is_the_last_that_fits_a_subframe(monkeypatch):
+    def timed(call, _):  # 10 µs a link, and one network in twenty takes twice that
+        gains = call.args[0]
+        return lambda: 0.99e-5 * gains["links"] * (2 if gains["index"] % 20 == 0 else 1)
+
+    networks = lambda _, links, count: [{"links": links, "index": i} for i in range(count)]  # noqa: E731
+    monkeypatch.setattr(carrier, "_networks", networks)
+    monkeypatch.setattr(carrier, "timed", timed)
+    results = report.run_benchmarks(["carrier"], 1)
+    assert results["carrier"]["urban"] == {"median": 100, "p99": 48}
+    assert "48×48" in report.as_markdown(results)
 
 
 def test_a_missing_peer_is_skipped(monkeypatch):

@@ -11,8 +11,9 @@ from wsp_env.allocation.max_ee import solve_max_ee
 from wsp_env.allocation.methods import solve_exact, solve_exhaustive, solve_newton
 from wsp_env.allocation.newton import COLD_START, TESTED_START
 from wsp_env.allocation.random import solve_random
+from wsp_env.allocation.single import METHODS, allocate_one
 from wsp_env.allocation.types import Allocation, Allocator, Problem
-from wsp_env.checks import common_shape, non_negative, vectors
+from wsp_env.checks import common_shape, non_negative, real_array, vectors
 from wsp_env.errors import InputError, unknown
 from wsp_env.protocols import PROTOCOLS, find_protocol
 from wsp_env.radio import Radio
@@ -25,6 +26,7 @@ class _Method(NamedTuple):
 
 
 _METHODS: dict[str, _Method] = {}
+_ONE_PAIR = (4,), (3,), (2,), ()
 _DECODING_ONLY = {
     "newton": "it needs the five cases of a linear (7), and a W(θ) that is known to be convex",
     "kkt": "its active sets are those of the linear constraints (4) and (6b)",
@@ -51,6 +53,8 @@ def check_method(method: str, protocol: str, discrete: bool = True) -> None:
     find_protocol(protocol)
     if method not in _METHODS:
         raise unknown("allocation method", method, _METHODS)
+    if protocol in _METHODS[method].protocols and (discrete or _METHODS[method].continuous):
+        return
     fitting = {name: entry for name, entry in _METHODS.items() if protocol in entry.protocols}
     if method not in fitting:
         reason = _DECODING_ONLY.get(method, "register_allocator was not given it in protocols=")
@@ -58,12 +62,11 @@ def check_method(method: str, protocol: str, discrete: bool = True) -> None:
             f"'{method}' does not apply to protocol '{protocol}': {reason}. "
             f"Use '{PROTOCOLS[protocol].method}'."
         )
-    if not discrete and not fitting[method].continuous:
-        able = " or ".join(name for name, entry in fitting.items() if entry.continuous)
-        cure = f"With discrete=False, use {able}."
-        if not able:
-            cure = f"So does every method for protocol '{protocol}'. Use a radio with finer steps."
-        raise InputError(f"'{method}' works on the grid only. {cure}")
+    able = " or ".join(name for name, entry in fitting.items() if entry.continuous)
+    cure = f"With discrete=False, use {able}."
+    if not able:
+        cure = f"So does every method for protocol '{protocol}'. Use a radio with finer steps."
+    raise InputError(f"'{method}' works on the grid only. {cure}")
 
 
 register_allocator("newton", solve_newton, continuous=True)
@@ -111,11 +114,18 @@ def allocate(
         raise InputError(f"radio must be a wsp_env.Radio, not {type(radio).__name__}.")
     if not 0 < tolerance < 1:
         raise InputError(f"tolerance must lie between 0 and 1, not {tolerance}.")
+    gains, w = real_array("gain_to_noise", gain_to_noise), real_array("weights", weights)
+    q, start = real_array("qos", qos), _start(theta0)
+    if method in METHODS and (gains.shape, w.shape, q.shape, start.shape) == _ONE_PAIR:
+        numbers = np.concatenate((gains, w, q))
+        options = bool(discrete), radio, protocol, start.item(), float(tolerance)
+        if found := allocate_one(numbers, method, *options):
+            return found
     arrays = {
-        "gain_to_noise": vectors("gain_to_noise", gain_to_noise, 4, "Gains are linear, not dB."),
-        "weights": vectors("weights", weights, 3),
-        "qos": vectors("qos", qos, 2),
-        "theta0": _start(theta0)[..., None],
+        "gain_to_noise": vectors("gain_to_noise", gains, 4, "Gains are linear, not dB."),
+        "weights": vectors("weights", w, 3),
+        "qos": vectors("qos", q, 2),
+        "theta0": start[..., None],
     }
     if arrays["weights"].size and not arrays["weights"].any():
         raise InputError("The weights are all zero. Make at least one positive.")

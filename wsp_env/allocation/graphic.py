@@ -1,6 +1,5 @@
 """The graphic method: the best powers at a fixed θ, and the slope of W(θ) that follows."""
 
-import math
 from typing import NamedTuple
 
 from wsp_env.jit import inline
@@ -78,7 +77,8 @@ def graphic(pair: Pair, snr: float, p_min: float, p_max: float) -> Vertex:
 @inline
 def snr_price(pair: Pair) -> float:
     """The least weighted power for a unit of the primary's SNR, where no power limit binds."""
-    return graphic(pair, 1.0, 0.0, math.inf).price
+    further = pair.w_sr * pair.per_sp if relay_is_cheaper(pair) else pair.w_pt * pair.per_pp
+    return pair.w_pt * pair.per_ps + further * max(1 - pair.pp * pair.per_ps, 0.0)
 
 
 @inline

@@ -8,7 +8,7 @@ from wsp_env.frames.bound import bend_offer, write_offer
 from wsp_env.jit import inline
 from wsp_env.link import PP, inverse
 from wsp_env.matching import UNMATCHED
-from wsp_env.network.schedule import Model, pair_of
+from wsp_env.network.pairs import Model, pair_of
 from wsp_env.protocols import least_snr_price
 
 

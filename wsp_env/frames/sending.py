@@ -18,7 +18,8 @@ from wsp_env.link import (
     required_snr,
 )
 from wsp_env.matching import UNMATCHED
-from wsp_env.network.schedule import Model, carried, pair_of
+from wsp_env.network.blocks import carried
+from wsp_env.network.pairs import Model, pair_of
 from wsp_env.protocols import Amplifies
 
 PAID = 2 * RATE_TOLERANCE  # the share of a frame's debt that may be left

@@ -12,11 +12,12 @@ from wsp_env.frames.offers import note_offers
 from wsp_env.frames.sending import PAID, credit, send
 from wsp_env.jit import inline, kernel
 from wsp_env.matching import UNMATCHED
-from wsp_env.network.coding import GAIN_CODE_LIMIT, gain_of
+from wsp_env.network.blocks import assign, settle
+from wsp_env.network.coding import GAIN_CODE_LIMIT, read_codes
 from wsp_env.network.decision import Decision
+from wsp_env.network.pairs import Model, Pairs, forget, match_links
 from wsp_env.network.play import pay, record_conditions, record_costs
 from wsp_env.network.prepare import cost_of, observe, observe_matching, read_weights
-from wsp_env.network.schedule import Model, allocate_pairs, assign, match_links, settle
 from wsp_env.network.state import Played, Rules, State, Workspace
 from wsp_env.network.step import PLAN, PLAY_AND_OBSERVE, Dynamics
 from wsp_env.scenarios.scenario import Scenario
@@ -82,13 +83,12 @@ def _open_frame(
 ) -> None:
     """Match the links on their mean gains, and set the debts."""
     frame, mean, weights = ledger.frames[b], ledger.mean[b], state.weights[b]
-    partner, place = state.reference_partner[b], rules.layout.mean
-    for m, n, k in np.ndindex(mean.shape):
-        mean[m, n, k] = gain_of(state.observation[b, place])
-        place += 1
-    allocate_pairs(model, mean, weights, rules.exact_reference, work.choices, work.choices)
-    match_links(model, mean, weights, work.choices, work.matcher, partner)
-    assign(model, mean, work.choices, partner, work.blocks)
+    partner = state.reference_partner[b]
+    read_codes(state.observation[b, rules.layout.mean :], mean)
+    pairs = Pairs(mean, weights, rules.exact_reference, work.choices, work.choices, work.solved)
+    forget(pairs)
+    match_links(model, pairs, work.choices, work.matcher, partner)
+    assign(model, pairs, work.choices, partner, work.blocks)
     frame.usual_wsp = max(settle(model, mean, weights, work.blocks)[0], rules.cost_floor * 1e-12)
     remaining = rules.subframes - state.copies[b].subframe
     frame.length = (

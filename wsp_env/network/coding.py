@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsp_env.jit import inline, kernel
+from wsp_env.jit import inline, kernel, subroutine
 from wsp_env.network.decision import Control
 from wsp_env.scenarios.scenario import WEIGHT_RANGE_DB
 
@@ -74,6 +74,23 @@ def gain_of(code: np.float32) -> float:
     """The gain that a code stands for."""
     gain = math.exp((np.float64(code) * GAIN_UNIT_DB + GAIN_CENTRE_DB) * _NEPERS)
     return gain if code > -GAIN_CODE_LIMIT else 0.0
+
+
+@subroutine
+def write_codes(gains: np.ndarray, codes: np.ndarray) -> None:
+    """Code (M, N, 4) gains in a row. A link that neighbouring pairs share is worked out once."""
+    flat = gains.flat
+    for i in range(gains.size):
+        shared = i >= 4 and flat[i] == flat[i - 4]
+        codes[i] = codes[i - 4] if shared else gain_code(to_db(flat[i]))
+
+
+@subroutine
+def read_codes(codes: np.ndarray, gains: np.ndarray) -> None:
+    """Set (M, N, 4) gains from a row of codes, likewise."""
+    flat = gains.flat
+    for i in range(gains.size):
+        flat[i] = flat[i - 4] if i >= 4 and codes[i] == codes[i - 4] else gain_of(codes[i])
 
 
 @inline

@@ -7,7 +7,7 @@ import numpy as np
 
 from wsp_env.network.coding import Layout, decode_gains, decode_weights
 from wsp_env.network.decision import Known
-from wsp_env.network.schedule import weights_of_pairs
+from wsp_env.network.pairs import weights_of_pairs
 from wsp_env.scenarios.scenario import Scenario
 
 

@@ -1,26 +1,24 @@
 """The reference's steps on channels of the caller's choosing, for agents and bounds."""
 
+import functools
+import threading
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from wsp_env.jit import kernel
+from wsp_env.jit import kernel, resolve
+from wsp_env.network.blocks import BLOCK, assign, draw_energy, settle
 from wsp_env.network.decision import CHOICE
-from wsp_env.network.schedule import (
-    BLOCK,
-    Model,
-    allocate_pairs,
-    assign,
-    draw_energy,
-    make_model,
-    match_links,
-    settle,
-)
+from wsp_env.network.pairs import Model, Pairs, make_model, match_links
 from wsp_env.network.state import Workspace, energy_prices, make_workspace
 from wsp_env.radio import Radio
 from wsp_env.scenarios.scenario import Scenario
 
 TOTALS = np.dtype([("wsp", "f8"), ("outages", "i8")], align=True)
+_NO_CHOICES, _NO_PARTNERS = np.zeros((0, 0, 0), CHOICE), np.zeros((0, 0), np.int64)
+_KERNELS: dict[str, Callable[..., None]] = {}  # by protocol, which alone changes the types
 
 
 class Plans(NamedTuple):
@@ -32,12 +30,13 @@ class Plans(NamedTuple):
 
 
 class Planner:
-    """Takes (B, M, N, 4) gains and (B, M + 2N) weights that are already validated."""
+    """Takes (B, M, N, 4) gains, and M + 2N weights for each or for all, already validated."""
 
     def __init__(
         self, radio: Radio, qos: tuple[float, float], protocol: str, relay: str, exactly: bool
     ) -> None:
         self._model, self._exactly = make_model(radio, qos, protocol, relay), exactly
+        self._protocol = protocol
 
     @classmethod
     def optimal(cls, scenario: Scenario) -> "Planner":
@@ -50,35 +49,54 @@ class Planner:
         weights: np.ndarray,
         choices: np.ndarray | None = None,
         partner: np.ndarray | None = None,
-        energy: tuple[float, float] = (1.0, 0.0),
     ) -> Plans:
-        """Allocate every pair unless given (B, M, N) `choices`, and match unless given `partner`.
-
-        `energy` holds the joules for each watt of mean power, and the idle joules.
-        """
-        copies, m, n, _ = gains.shape
-        weights = np.array(np.broadcast_to(weights, (copies, m + 2 * n)), np.float64, order="C")
-        plans = Plans(
-            np.zeros((copies, m), BLOCK), np.zeros(copies, TOTALS), np.zeros_like(weights)
-        )
-        _plan(
-            self._model,
-            np.require(gains, np.float64, ["C", "W", "A"]),
-            weights,
-            self._exactly,
-            np.zeros((0, m, n), CHOICE) if choices is None else choices,
-            np.zeros((0, m), np.int64)
-            if partner is None
-            else np.array(partner, np.int64, order="C"),
-            energy,
-            make_workspace(m, n),
-            plans,
-        )
-        return plans
+        """Allocate unless given (B, M, N) `choices`, and match unless given `partner`."""
+        return self._run(gains, weights, choices, partner, (1.0, 0.0), len(gains))
 
     def energy_j(self, gains: np.ndarray, weights: np.ndarray, scenario: Scenario) -> np.ndarray:
         """(B, M + 2N) what each node draws when allocation and matching follow these weights."""
-        return self.plan(gains, weights, energy=energy_prices(scenario)).drawn
+        return self._run(gains, weights, None, None, energy_prices(scenario), 0).drawn
+
+    def _run(
+        self,
+        gains: np.ndarray,
+        weights: np.ndarray,
+        choices: np.ndarray | None,
+        partner: np.ndarray | None,
+        energy: tuple[float, float],
+        kept: int,
+    ) -> Plans:
+        """`energy` is as from `energy_prices`. Blocks and totals are `kept` for all or none."""
+        copies, m, n, _ = gains.shape
+        drawn = np.empty((copies, m + 2 * n))
+        plans = Plans(np.zeros((kept, m), BLOCK), np.zeros(kept, TOTALS), drawn)
+        arguments = (
+            self._model,
+            _plain(gains, np.float64),
+            _plain(weights, np.float64).reshape(-1, m + 2 * n),
+            self._exactly,
+            _NO_CHOICES if choices is None else _plain(choices, CHOICE),
+            _NO_PARTNERS if partner is None else _plain(partner, np.int64),
+            energy,
+            _workspace(threading.get_ident(), m, n),
+            plans,
+        )
+        if self._protocol not in _KERNELS:
+            _KERNELS[self._protocol] = resolve(_plan, *arguments)
+        _KERNELS[self._protocol](*arguments)
+        return plans
+
+
+def _plain(array: np.ndarray, dtype: DTypeLike) -> np.ndarray:
+    """The array as the kernel was compiled for it."""
+    return (
+        array if array.dtype == dtype and array.flags.carray else np.array(array, dtype, order="C")
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _workspace(thread: int, m: int, n: int) -> Workspace:
+    return make_workspace(m, n)
 
 
 @kernel
@@ -93,14 +111,16 @@ def _plan(
     work: Workspace,
     plans: Plans,
 ) -> None:
+    kept = len(plans.blocks) > 0
     for b in range(len(gains)):
         choices = given_choices[b] if len(given_choices) else work.choices
         partner = given_partner[b] if len(given_partner) else work.partner
-        if not len(given_choices):
-            allocate_pairs(model, gains[b], weights[b], exactly, choices, choices)
+        blocks, own = plans.blocks[b] if kept else work.blocks, weights[min(b, len(weights) - 1)]
+        pairs = Pairs(gains[b], own, exactly, choices, choices, work.solved)
+        work.solved.fill(len(given_choices) > 0)
         if not len(given_partner):
-            match_links(model, gains[b], weights[b], choices, work.matcher, partner)
-        blocks, totals = plans.blocks[b], plans.totals[b]
-        assign(model, gains[b], choices, partner, blocks)
-        totals.wsp, totals.outages = settle(model, gains[b], weights[b], blocks)
+            match_links(model, pairs, choices, work.matcher, partner)
+        assign(model, pairs, choices, partner, blocks)
+        if kept:
+            plans.totals[b].wsp, plans.totals[b].outages = settle(model, gains[b], own, blocks)
         draw_energy(model, blocks, energy[0], energy[1], plans.drawn[b])

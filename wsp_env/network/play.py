@@ -5,18 +5,11 @@ import math
 from wsp_env.jit import inline
 from wsp_env.link import Choice
 from wsp_env.matching import UNMATCHED
+from wsp_env.network.blocks import assign, draw_energy, settle
 from wsp_env.network.coding import weight_of
 from wsp_env.network.decision import Decision
+from wsp_env.network.pairs import Model, Pairs, forget, match_links, need, write_choice
 from wsp_env.network.prepare import cost_of
-from wsp_env.network.schedule import (
-    Model,
-    allocate_pairs,
-    assign,
-    draw_energy,
-    match_links,
-    settle,
-    write_choice,
-)
 from wsp_env.network.state import NOBODY, Played, Rules, State, Workspace
 
 _TIE = 1e-12  # equal costs, summed in another order, differ by less than this share
@@ -35,22 +28,23 @@ def play(
     """Play copy `b`'s coming subframe."""
     copy, report, partner = state.copies[b], state.report[b], decision.partner[b]
     choices, weights = state.supplied[b], played.weights[b]
+    pairs = Pairs(report, weights, rules.exact_reference, choices, choices, state.solved[b])
     record_conditions(state, played, b)
     if rules.control.weights:
         for node in range(len(weights)):
             state.observation[b, rules.layout.weights + node] = decision.weight_codes[b, node]
             weights[node] = weight_of(decision.weight_codes[b, node])
             played.reference_energy_j[b, node] = state.reference_energy_j[b, node]
-        choices = work.choices
-        allocate_pairs(model, report, weights, rules.exact_reference, choices, choices)
+        forget(pairs)
         if copy.frame_position == 0:
-            match_links(model, report, weights, choices, work.matcher, partner)
+            match_links(model, pairs, choices, work.matcher, partner)
     if rules.control.allocation:
         for m in range(len(partner)):
             if partner[m] != UNMATCHED:  # the reference's WSP stays, to mark an infeasible pair
+                need(model, pairs, m, partner[m])
                 own, slot = decision.choices[b, m], choices[m, partner[m]]
                 write_choice(slot, Choice(own.theta, own.p_p, own.p_r, own.p_s, slot.wsp))
-    assign(model, report, choices, partner, played.blocks[b])
+    assign(model, pairs, choices, partner, played.blocks[b])
     outcome = played.outcome[b]
     wsp, outcome.outages = settle(model, state.truth[b], state.weights[b], played.blocks[b])
     outcome.wsp = rules.largest_weight * wsp
@@ -64,11 +58,9 @@ def play(
 @inline
 def record_conditions(state: State, played: Played, b: int) -> None:
     """Keep the true channel and the weights that the subframe is played under."""
-    truth = state.truth[b]
-    for m in range(truth.shape[0]):
-        for n in range(truth.shape[1]):
-            for k in range(4):
-                played.truth[b, m, n, k] = truth[m, n, k]
+    truth = played.truth[b].flat
+    for i, gain in enumerate(state.truth[b].flat):
+        truth[i] = gain
     for node in range(state.weights.shape[1]):
         played.weights[b, node] = state.weights[b, node]
 

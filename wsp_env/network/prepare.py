@@ -8,16 +8,10 @@ from wsp_env.channels.draws import normal
 from wsp_env.channels.feed import REPORTING, RESTART, Feed, episode_draws, slot_after
 from wsp_env.jit import inline
 from wsp_env.link import PP
-from wsp_env.network.coding import gain_code, gain_of, to_db, weight_of
+from wsp_env.network.blocks import assign, draw_energy, settle
+from wsp_env.network.coding import gain_code, read_codes, to_db, weight_of, write_codes
 from wsp_env.network.decision import Decision
-from wsp_env.network.schedule import (
-    Model,
-    allocate_pairs,
-    assign,
-    draw_energy,
-    match_links,
-    settle,
-)
+from wsp_env.network.pairs import Model, Pairs, forget, match_links
 from wsp_env.network.state import Rules, State, Workspace
 
 _HEADROOM_SCALE = 10.0
@@ -35,8 +29,7 @@ def observe(rules: Rules, feed: Feed, state: State, b: int) -> None:
             state.charge_j[b, node] = rules.capacity_j[node]
             observation[layout.weights + node] = rules.weight_codes[node]
     if restart or rules.mean_changes:
-        for i, mean in enumerate(feed.mean[b].flat):
-            observation[layout.mean + i] = gain_code(to_db(mean))
+        write_codes(feed.mean[b], observation[layout.mean :])
     if restart or rules.has_batteries:
         _observe_charge(rules, state.charge_j[b], observation)
     _observe_channel(rules, feed, state, b)
@@ -61,23 +54,22 @@ def _observe_charge(rules: Rules, charge_j: np.ndarray, observation: np.ndarray)
 
 @inline
 def _observe_channel(rules: Rules, feed: Feed, state: State, b: int) -> None:
-    copy, truth, report = state.copies[b], state.truth[b], state.report[b]
-    now, delayed = feed.recent[b, feed.copies[b].newest], feed.recent[b, slot_after(feed, b)]
-    place, direct_error = rules.layout.report, 0.0
-    for m in range(truth.shape[0]):
-        for n in range(truth.shape[1]):
-            for k in range(4):
-                code = gain_code(to_db(now[m, n, k]))
-                truth[m, n, k] = report[m, n, k] = gain_of(code)
-                if not rules.perfect_report:
-                    error = direct_error  # the PT to PR link is measured once for all n
-                    if rules.error_db > 0 and (k != PP or n == 0):
-                        error, copy.report_draws = normal(copy.report_draws)
-                        direct_error = error if k == PP else direct_error
-                    code = gain_code(_measured_db(rules, delayed[m, n, k], error))
-                    report[m, n, k] = gain_of(code)
-                state.observation[b, place] = code
-                place += 1
+    codes, truth = state.observation[b, rules.layout.report :], state.truth[b]
+    write_codes(feed.recent[b, feed.copies[b].newest], codes)
+    read_codes(codes, truth)
+    if rules.perfect_report:
+        report = state.report[b].flat
+        for i, gain in enumerate(truth.flat):
+            report[i] = gain
+        return
+    copy, direct_error = state.copies[b], 0.0
+    for i, gain in enumerate(feed.recent[b, slot_after(feed, b)].flat):
+        error, is_direct = direct_error, i % 4 == PP  # that link is measured once for all n
+        if rules.error_db > 0 and not (is_direct and i // 4 % truth.shape[1]):
+            error, copy.report_draws = normal(copy.report_draws)
+            direct_error = error if is_direct else direct_error
+        codes[i] = gain_code(_measured_db(rules, gain, error))
+    read_codes(codes, state.report[b])
 
 
 @inline
@@ -102,22 +94,24 @@ def plan(
     weights, supplied = state.weights[b], state.supplied[b]
     if not rules.control.weights:
         read_weights(rules, state, b)
-    best = supplied if rules.perfect_report and rules.exact_reference else work.choices
-    if rules.perfect_report:
-        allocate_pairs(model, truth, weights, True, supplied, best)
-    else:
-        allocate_pairs(model, report, weights, rules.exact_reference, supplied, supplied)
-        allocate_pairs(model, truth, weights, True, best, best)
+    exactly, solved = rules.exact_reference, state.solved[b]
+    reported = Pairs(report, weights, exactly, supplied, supplied, solved)
+    actual = Pairs(truth, weights, True, work.choices, work.choices, work.solved)
+    if rules.perfect_report:  # one solve then serves both
+        best = supplied if exactly else work.choices
+        actual = reported = Pairs(truth, weights, actual.exactly, supplied, best, solved)
+    forget(actual)
+    forget(reported)
 
-    match_links(model, truth, weights, best, work.matcher, work.partner)
-    assign(model, truth, best, work.partner, work.blocks)
+    match_links(model, actual, actual.exact, work.matcher, work.partner)
+    assign(model, actual, actual.exact, work.partner, work.blocks)
     wsp, copy.fewest_outages = settle(model, truth, weights, work.blocks)
     copy.optimal_cost = cost_of(rules, wsp, 0)
 
     partner = state.reference_partner[b]
     if copy.frame_position == 0:
-        match_links(model, report, weights, supplied, work.matcher, partner)
-    assign(model, report, supplied, partner, work.blocks)
+        match_links(model, reported, supplied, work.matcher, partner)
+    assign(model, reported, supplied, partner, work.blocks)
     wsp, outages = settle(model, truth, weights, work.blocks)
     copy.reference_cost = cost_of(rules, wsp, outages - copy.fewest_outages)
     if rules.control.weights:

@@ -16,7 +16,7 @@ from wsp_env.jit import bind
 from wsp_env.network.coding import weight_codes
 from wsp_env.network.decision import Call, Control, Decision, Known, make_decision
 from wsp_env.network.observation import Observation
-from wsp_env.network.schedule import make_model
+from wsp_env.network.pairs import make_model
 from wsp_env.network.state import make_rules, make_state, make_workspace
 from wsp_env.network.step import PLAN, PLAY_AND_OBSERVE, Dynamics
 from wsp_env.network.threads import share, split

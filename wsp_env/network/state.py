@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wsp_env.matching import Matcher, make_matcher
+from wsp_env.network.blocks import BLOCK
 from wsp_env.network.coding import Layout, decode_weights, make_layout, weight_codes
 from wsp_env.network.decision import CHOICE, Control
-from wsp_env.network.schedule import BLOCK
 from wsp_env.scenarios.scenario import Scenario
 
 NOBODY = -1
+_LINE = 128  # bytes that a processor fetches together
 _COST_FLOOR = 1e-6  # as a share of p_min at the least positive weight
 
 
@@ -79,7 +80,8 @@ class State(NamedTuple):
     report: np.ndarray  # (B, M, N, 4)
     weights: np.ndarray  # (B, nodes): those that costs use
     charge_j: np.ndarray  # (B, nodes)
-    supplied: np.ndarray  # (B, M, N): the reference's allocation of every pair
+    supplied: np.ndarray  # (B, M, N): the reference's allocations, where `solved`
+    solved: np.ndarray  # (B, M, N)
     reference_partner: np.ndarray  # (B, M): held for the frame
     reference_energy_j: np.ndarray  # (B, nodes): only where the agent sets the weights
 
@@ -101,6 +103,7 @@ class Workspace(NamedTuple):
 
     matcher: Matcher
     choices: np.ndarray  # (M, N)
+    solved: np.ndarray  # (M, N)
     blocks: np.ndarray  # (M,)
     partner: np.ndarray  # (M,)
 
@@ -147,6 +150,7 @@ def make_state(scenario: Scenario, rules: Rules, copies: int) -> tuple[State, Pl
         np.tile(decode_weights(rules.weight_codes), (copies, 1)),
         np.zeros(nodes),
         np.zeros((copies, m, n), CHOICE),
+        np.zeros((copies, m, n), bool),
         np.zeros((copies, m), np.int64),
         np.zeros(nodes),
     )
@@ -161,11 +165,13 @@ def make_state(scenario: Scenario, rules: Rules, copies: int) -> tuple[State, Pl
 
 def make_workspace(m: int, n: int) -> Workspace:
     """Scratch arrays for M×N links."""
-    rest = np.zeros((m, n), CHOICE), np.zeros(m, BLOCK), np.zeros(m, np.int64)
+    pairs = np.zeros((m, n), CHOICE), np.zeros((m, n), bool)
+    rest = *pairs, np.zeros(m, BLOCK), np.zeros(m, np.int64)
     return Workspace(Matcher(*map(apart, make_matcher(m, n))), *map(apart, rest))
 
 
 def apart(array: np.ndarray) -> np.ndarray:
-    """Zeros like `array`, with a margin that keeps other threads' arrays off its cache lines."""
-    margin = 256 // array.itemsize
-    return np.zeros(array.size + 2 * margin, array.dtype)[margin:-margin].reshape(array.shape)
+    """Zeros like `array` that start a cache line, and share none with other threads' arrays."""
+    room = np.zeros(array.nbytes + 4 * _LINE, np.uint8)
+    start = 2 * _LINE - room.ctypes.data % _LINE
+    return room[start : start + array.nbytes].view(array.dtype).reshape(array.shape)

@@ -7,9 +7,9 @@ import numpy as np
 from wsp_env.channels.feed import ADVANCE, WAIT, Feed
 from wsp_env.jit import kernel
 from wsp_env.network.decision import Decision
+from wsp_env.network.pairs import Model
 from wsp_env.network.play import play
 from wsp_env.network.prepare import observe, plan
-from wsp_env.network.schedule import Model
 from wsp_env.network.state import Played, Rules, State, Workspace
 from wsp_env.scenarios.scenario import Scenario
 

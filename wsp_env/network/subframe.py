@@ -7,7 +7,7 @@ import numpy as np
 
 from wsp_env.jit import kernel
 from wsp_env.link import PT, SR, ST
-from wsp_env.network.schedule import carried
+from wsp_env.network.blocks import carried
 from wsp_env.network.state import Played
 from wsp_env.protocols import PROTOCOLS, Amplifies
 from wsp_env.scenarios.scenario import Scenario

@@ -12,6 +12,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from scipy.optimize import linear_sum_assignment
 
 from wsp_env import Radio, allocate, decode_observation, load_scenario, match
+from wsp_experiments.bench.carrier import schedule_beside_every_pair
 from wsp_experiments.bench.timing import Measurement, Timer, side_by_side, stepper, timed
 
 _PAIRS = 16_384
@@ -112,6 +113,24 @@ COMPARISONS = {
     ),
     "match_large": Comparison(
         "match, one 128×128", "SciPy", 1 / 1.5, partial(_match_beside_scipy, 20, 128, False)
+    ),
+    "schedule": Comparison(
+        "schedule, one 100×100 network",
+        "every pair, then SciPy",
+        5,
+        partial(schedule_beside_every_pair, "usual"),
+    ),
+    "schedule_equal": Comparison(
+        "the same with equal gains",
+        "every pair, then SciPy",
+        1 / 1.3,
+        partial(schedule_beside_every_pair, "equal"),
+    ),
+    "schedule_floor": Comparison(
+        "the same with relays at p_min",
+        "every pair, then SciPy",
+        1 / 1.3,
+        partial(schedule_beside_every_pair, "floor"),
     ),
     "pendulum": Comparison(
         "one Allocation on pair",

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from wsp_env.errors import unknown
+from wsp_experiments.bench.carrier import largest_in_a_subframe
 from wsp_experiments.bench.comparisons import COMPARISONS, Comparison
 from wsp_experiments.bench.scaling import growth, start_up
 from wsp_experiments.output import progress_bar
 
 FORMAT_VERSION = 1
-_SECTIONS = {"growth": growth, "start_up": start_up}
+_SECTIONS = {"carrier": largest_in_a_subframe, "growth": growth, "start_up": start_up}
 
 
 def run_benchmarks(only: Sequence[str], repeats: int) -> dict[str, Any]:
@@ -62,8 +63,15 @@ def as_markdown(results: dict[str, Any]) -> str:
     """The results as tables that read well in a terminal and in a page."""
     parts = [f"{results['machine']}. Medians of {results['repeats']} repeats."]
     if results["comparisons"]:
-        header = ["Work", "Beside", "Ours (µs)", "Theirs (µs)", "Speed ratio", "Target", "Met"]
+        header = ["Work", "Beside", "Ours (µs)", "Theirs (µs)", "Speed ratio"]
         parts.append(_table(header, [_cells(row) for row in results["comparisons"].values()]))
+    if "carrier" in results:
+        header = ["Scheduled exactly in 1 ms", "At the median", "At the 99th percentile"]
+        rows = [
+            [scenario, *(f"{links}×{links}" for links in sizes.values())]
+            for scenario, sizes in results["carrier"].items()
+        ]
+        parts.append(_table(header, rows))
     if "growth" in results:
         header = ["Links", "Copies", "Steps", "µs a step", "µs a pair", "Peak memory (MB)"]
         rows = [
@@ -79,12 +87,10 @@ def as_markdown(results: dict[str, Any]) -> str:
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
-    target = f"{_number(row['target'])}×"
     if "skipped" in row:
-        return [row["work"], row["beside"], "", "", "", target, f"skipped: {row['skipped']}"]
+        return [row["work"], row["beside"], "", "", f"skipped: {row['skipped']}"]
     times = [_number(row[key] * 1e6) for key in ("ours_s", "theirs_s")]
-    verdict = "yes" if row["met"] else "no"
-    return [row["work"], row["beside"], *times, f"{_number(row['speedup'])}×", target, verdict]
+    return [row["work"], row["beside"], *times, f"{_number(row['speedup'])}×"]
 
 
 def _number(value: float) -> str:

@@ -1,0 +1,185 @@
+"""The M×N pairs of one network, each solved when it is first needed, and their best matching."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wsp_env.allocation.bound import Chords, least_wsp, make_chords, most_wsp, snr_prices
+from wsp_env.allocation.grid import Grid, make_grid, round_up
+from wsp_env.allocation.solver import solve_pair
+from wsp_env.jit import inline, subroutine
+from wsp_env.link import LN2, PP, PT, RATE_TOLERANCE, SR, ST, Choice, Pair, inverse, make_pair
+from wsp_env.matching import UNMATCHED, Matcher, solve
+from wsp_env.radio import Radio
+from wsp_env.scenarios.scenario import RELAYS
+
+
+class Pairs(NamedTuple):
+    """A network, and the allocations found for it so far. The two kinds may share one array."""
+
+    gains: np.ndarray  # (M, N, 4)
+    weights: np.ndarray  # (M + 2N,)
+    exactly: bool  # whether `exact` is filled too
+    newton: np.ndarray  # (M, N), like the next two
+    exact: np.ndarray
+    solved: np.ndarray
+
+
+class Model(NamedTuple):
+    """A radio, two rates and a way of relaying, for kernels."""
+
+    grid: Grid
+    chords: Chords  # for `least_wsp`
+    direct_snr: float  # what a primary needs when it has the whole subframe
+    relay: int  # which of a secondary's nodes relays: its place in RELAYS
+
+
+@functools.lru_cache(maxsize=64)
+def make_model(radio: Radio, qos: tuple[float, float], protocol: str, relay: str) -> Model:
+    """The `Model` of a radio, for the primary's and the secondary's rate. Callers share it."""
+    direct_snr = math.expm1(LN2 * qos[0] * (1 - RATE_TOLERANCE))
+    grid = make_grid(radio, *qos, protocol)
+    return Model(grid, make_chords(grid), direct_snr, RELAYS.index(relay))
+
+
+def weights_of_pairs(weights: np.ndarray, primaries: int, relay: str) -> np.ndarray:
+    """(..., M, N, 3) the weights of each pair's PT, relay and ST, from (..., M + 2N)."""
+    secondaries = (weights.shape[-1] - primaries) // 2
+    pairs = np.empty((*weights.shape[:-1], primaries, secondaries, 3))
+    pairs[..., PT] = weights[..., :primaries, None]
+    first = primaries + RELAYS.index(relay) * secondaries
+    pairs[..., SR] = weights[..., None, first : first + secondaries]
+    pairs[..., ST] = weights[..., None, -secondaries:]
+    return pairs
+
+
+@inline
+def pair_of(model: Model, gains: np.ndarray, weights: np.ndarray, m: int, n: int) -> Pair:
+    """Primary `m` with secondary `n`, from (M, N, 4) gains and per-node weights."""
+    sr, secondaries = gains.shape[0] + n, gains.shape[1]
+    w_relay, w_st = weights[sr + model.relay * secondaries], weights[sr + secondaries]
+    return make_pair(gains[m, n], weights[m], w_relay, w_st)
+
+
+@inline
+def write_choice(slot: np.record, choice: Choice) -> None:
+    """Copy a `Choice` into a CHOICE record."""
+    slot.theta, slot.p_p, slot.p_r, slot.p_s, slot.wsp = choice
+
+
+@inline
+def direct_power(model: Model, gain: float) -> float:
+    """The lowest level at which a primary reaches its rate alone, or 0 if there is none."""
+    if gain * model.grid.p_max < model.direct_snr:
+        return 0.0
+    return round_up(model.grid, model.direct_snr * inverse(gain))
+
+
+@inline
+def forget(pairs: Pairs) -> None:
+    """Mark all pairs as unsolved."""
+    for m in range(pairs.solved.shape[0]):
+        for n in range(pairs.solved.shape[1]):
+            pairs.solved[m, n] = False
+
+
+@inline
+def need(model: Model, pairs: Pairs, m: int, n: int) -> None:
+    """See that primary `m` is solved with secondary `n`, if it has one."""
+    if n != UNMATCHED and not pairs.solved[m, n]:
+        _solve_row(model, pairs, m, n, n + 1)
+
+
+@subroutine
+def _solve_row(model: Model, pairs: Pairs, m: int, start: int, stop: int) -> None:
+    for n in range(start, stop):
+        if not pairs.solved[m, n]:
+            pair = pair_of(model, pairs.gains, pairs.weights, m, n)
+            choice, best = solve_pair(pair, model.grid, pairs.exactly)
+            write_choice(pairs.newton[m, n], choice)
+            if pairs.exactly:
+                write_choice(pairs.exact[m, n], best)
+            pairs.solved[m, n] = True
+
+
+@inline
+def match_links(
+    model: Model, pairs: Pairs, choices: np.ndarray, matcher: Matcher, partner: np.ndarray
+) -> None:
+    """Serve the most links, then spend the least WSP, with direct transmissions counted.
+
+    `choices` is `pairs.newton` or `pairs.exact`.
+    """
+    if choices.size == 1:
+        need(model, pairs, 0, 0)
+        partner[0] = 0 if choices[0, 0].wsp < np.inf else UNMATCHED
+    else:
+        _match_many(model, pairs, choices, matcher, partner)
+
+
+@subroutine
+def _match_many(
+    model: Model, pairs: Pairs, choices: np.ndarray, matcher: Matcher, partner: np.ndarray
+) -> None:
+    """Match on lower bounds, and solve only the pairs that the search asks for.
+
+    All are solved after all where it asks for half of them, or where it has forbidden costs that
+    an unsolved pair might have: the result must be that of solving every pair, ties included.
+    """
+    at, secondaries = matcher.progress[0], choices.shape[1]
+    dearest, asked = most_wsp(model.grid, pairs.weights), 0
+    _bound_costs(model, pairs, dearest, matcher)
+    _note_costs(pairs, choices, matcher)
+    while True:
+        done = solve(matcher)
+        if done and at.outlying >= dearest:
+            break
+        asked += 1
+        if done or 2 * asked > (at.root + 4) * secondaries:
+            for m in range(len(partner)):
+                _solve_row(model, pairs, m, 0, secondaries)
+            _note_costs(pairs, choices, matcher)
+            dearest = 0.0
+        else:
+            m, n = at.row, at.column
+            need(model, pairs, m, n)
+            matcher.cost[m, n], matcher.rough[m, n] = choices[m, n].wsp, False
+    for m in range(len(partner)):
+        partner[m] = matcher.rows[m].partner
+
+
+@inline
+def _bound_costs(model: Model, pairs: Pairs, dearest: float, matcher: Matcher) -> None:
+    """Price each primary alone, and bound each pair.
+
+    The compiler vectorises the divisions only in a loop without the table, so their results wait
+    in arrays that the search is not using yet.
+    """
+    price_p, price_s, chord = matcher.potential, matcher.distance, matcher.order
+    (primaries, secondaries), weights = matcher.cost.shape, pairs.weights
+    w_relay = weights[primaries + model.relay * secondaries :]
+    w_st = weights[primaries + secondaries :]
+    for m in range(primaries):
+        direct, w_pt = direct_power(model, pairs.gains[m, 0, PP]), weights[m]
+        matcher.rows[m].loss, matcher.rows[m].alone = 1 if direct > 0 else 2, w_pt * direct
+        g, cost = pairs.gains[m].flat, matcher.cost[m]
+        for n in range(secondaries):
+            gain = g[4 * n], g[4 * n + 1], g[4 * n + 2], g[4 * n + 3]
+            pair = make_pair(gain, w_pt, w_relay[n], w_st[n])
+            price_p[n], price_s[n], chord[n] = snr_prices(pair, model.grid)
+        for n in range(secondaries):
+            bound = least_wsp(model.chords, price_p[n], price_s[n], chord[n])
+            cost[n] = np.inf if bound > dearest else bound
+
+
+@inline
+def _note_costs(pairs: Pairs, choices: np.ndarray, matcher: Matcher) -> None:
+    """Replace the bounds of solved pairs, for a search from the start."""
+    matcher.progress[0].waiting = False
+    for m in range(choices.shape[0]):
+        for n in range(choices.shape[1]):
+            matcher.rough[m, n] = not pairs.solved[m, n]
+            if pairs.solved[m, n]:
+                matcher.cost[m, n] = choices[m, n].wsp
