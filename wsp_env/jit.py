@@ -7,11 +7,12 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -22,6 +23,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from wsp_env\.([\w.]+) import", re.MULTILINE)
 _CONFIG: Any = numba.config
+_RESOLVED: dict[Hashable, Callable[..., Any]] = {}
 
 
 def kernel(function: F) -> F:
@@ -161,7 +163,17 @@ def resolve(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
     """
     if _CONFIG.DISABLE_JIT:
         return function
-    return cast(Any, function).compile(tuple(map(numba.typeof, examples)))
+    key = function, _kind(examples)
+    if key not in _RESOLVED:
+        _RESOLVED[key] = cast(Any, function).compile(tuple(map(numba.typeof, examples)))
+    return _RESOLVED[key]
+
+
+def _kind(value: Any) -> Hashable:
+    """What decides Numba's type for a value, found in a fraction of Numba's time."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.f_contiguous
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 
 def bind(function: Callable[..., Any], *fixed: Any, integers: int) -> Callable[..., Any]:

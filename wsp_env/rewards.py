@@ -14,6 +14,7 @@ from wsp_env.plugins import load_factory
 RewardFunction = Callable[[Subframe], ArrayLike]
 
 _SCARCITY = 20.0  # a battery's price grows e-fold with each twentieth that is spent
+_RESERVE, _STEEPNESS = 0.1, 7  # of `endurance`; chosen on the `tune` stream
 
 
 class Reward(NamedTuple):
@@ -64,14 +65,39 @@ def scarcity(s: Subframe) -> np.ndarray:
 
 
 def thrift(s: Subframe) -> np.ndarray:
-    """Like `scarcity`, but beside the reference's energy, which needs no second solve.
+    """The priced energy saved beside the reference, between -1 and 1, at `scarcity`'s prices.
 
-    It lies between 0 and 2, and is 1 for the reference.
+    It is centred on 0, since a constant would swamp a stock learner's critic, and so it does not
+    pay for living.
     """
     price = _prices(s)
     usual, drawn = ((price * energy).sum(axis=-1) for energy in (s.reference_energy_j, s.energy_j))
+    return _saving(usual, drawn) * survival(s)
+
+
+def endurance(s: Subframe) -> np.ndarray:
+    """Like `thrift`, for the rise in a penalty that grows steeply as any battery nears empty.
+
+    The subframe that is not completed earns -1.
+    """
+    capacity = s.scenario.node_battery_j
+    on_battery = np.isfinite(capacity)
+    before = (s.charge_j + s.energy_j)[..., on_battery]
+
+    def penalty(charge_j: np.ndarray) -> np.ndarray:
+        left = np.maximum(charge_j, 0) / capacity[on_battery]
+        return ((left + _RESERVE) ** -_STEEPNESS).sum(axis=-1)
+
+    usual, drawn = (
+        penalty(before - e[..., on_battery]) for e in (s.reference_energy_j, s.energy_j)
+    )
+    so_far = penalty(before)
+    return np.where(s.depleted < 0, _saving(usual - so_far, drawn - so_far), -1)
+
+
+def _saving(usual: np.ndarray, drawn: np.ndarray) -> np.ndarray:
     both = usual + drawn
-    return np.divide(2 * usual, both, np.ones_like(both), where=both > 0) * survival(s)
+    return np.divide(usual - drawn, both, np.zeros_like(both), where=both > 0)
 
 
 def progress(s: Subframe) -> np.ndarray:
@@ -94,7 +120,8 @@ REWARDS = {
         Reward("survival", survival, pays=True, compiled=True),
         Reward("graded", graded, pays=False),
         Reward("scarcity", scarcity, pays=True, needs_batteries=True),
-        Reward("thrift", thrift, pays=True),
+        Reward("thrift", thrift, pays=False),
+        Reward("endurance", endurance, pays=False, needs_batteries=True),
         Reward("progress", progress, pays=False, compiled=True),
     )
 }

@@ -260,19 +260,20 @@ def test_a_masked_partner_is_one_that_cannot_serve():
         box.action_masks()
 
 
-def test_thrift_is_1_for_the_reference_and_follows_the_priced_energy():
+def test_thrift_is_0_for_the_reference_and_follows_the_priced_energy():
     env, twin = gym.make("wsp/Weights-v1", battery_j=1e-5), gym.make("wsp/Weights-v1", battery_j=1)
     env.reset(seed=0), twin.reset(seed=0)
     rng, charge = np.random.default_rng(0), np.ones(12)
     while True:
-        assert twin.step(np.zeros(12))[1] == 1
-        _, reward, terminated, *_ = env.step(rng.normal(size=12))
-        if terminated:
+        assert twin.step(np.zeros(12))[1] == 0
+        _, reward, terminated, truncated, _ = env.step(rng.normal(size=12))
+        assert not terminated
+        if truncated:
             break
         usual, drawn = (
             np.exp(-20 * charge) @ e.unwrapped.last_subframe.energy_j for e in (twin, env)
         )
-        assert reward == pytest.approx(2 * usual / (usual + drawn))
+        assert reward == pytest.approx((usual - drawn) / (usual + drawn))
         charge = env.unwrapped.last_subframe.charge_j / 1e-5
     assert reward == 0
     assert charge.min() < 0.9

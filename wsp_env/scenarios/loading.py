@@ -155,6 +155,7 @@ def _unknown_key(key: str, table: type, prefix: str) -> InputError:
     return unknown("key", key, (prefix + name for name in _keys(table)))
 
 
+@functools.cache
 def _keys(table: type) -> dict[str, type | None]:
     """A table's keys, each with the table that it holds, if any."""
     if not issubclass(table, BaseModel):

@@ -22,10 +22,10 @@ class Weights(Task):
     scenario = "lifetime"
     control = Control(weights=True)
     aim = "lifetime"
-    rewards = (*Task.rewards, "thrift")
+    rewards = (*Task.rewards, "thrift", "endurance")
     versions = (
         Version(Observations, {"box": WeightCodes}, "survival", "scarcity"),
-        Version(NodeView, {"box": Tilts}, "thrift", "scarcity"),
+        Version(NodeView, {"box": Tilts}, "thrift", "endurance"),
     )
 
     def why_idle(self, scenario: Scenario) -> str | None:

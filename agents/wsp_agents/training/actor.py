@@ -1,6 +1,7 @@
 """The actor that `wsp train` fits, and the agent that plays it."""
 
 import contextlib
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -60,6 +61,18 @@ class RowActor(Actor):
     def features(self, observations: Tensor) -> Tensor:
         """See `Actor`."""
         return self._rows.split(observations)
+
+    def for_single_rows(self, sample: np.ndarray) -> "RowActor":
+        """The same weights, for observations of one row.
+
+        Inputs that are 0 throughout the `sample` start without weight. Should training never show
+        them, they then cannot disturb the agent where they do occur.
+        """
+        first: Any = self.network.hidden[0]
+        first.weight.data[:, ~sample.any(axis=0)] = 0
+        single = copy.copy(self)
+        single._rows = self._rows._replace(number=1)
+        return single
 
     def _outputs(self, coordinates: Coordinates) -> int:
         return coordinates.actions.box_size

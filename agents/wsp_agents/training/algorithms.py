@@ -21,6 +21,7 @@ from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
 from wsp_agents.training.actor import Actor
+from wsp_agents.training.mixed_env import MixedRows
 from wsp_agents.training.settings import ALGORITHMS, Settings
 
 _CRITIC = [64, 64]
@@ -110,24 +111,28 @@ class _Features(BaseFeaturesExtractor):
 
 
 class _ActorAndCritic(nn.Module):
-    def __init__(self, actor: Actor, features: _Features, action_size: int) -> None:
+    def __init__(
+        self, actor: Actor, features: _Features, action_size: int, critic: list[int]
+    ) -> None:
         super().__init__()
         self.forward_actor = actor
         self.forward_critic = nn.Sequential(
-            features, *create_mlp(features.features_dim, -1, _CRITIC)
+            features, *create_mlp(features.features_dim, -1, critic)
         )
-        self.latent_dim_pi, self.latent_dim_vf = action_size, _CRITIC[-1]
+        self.latent_dim_pi, self.latent_dim_vf = action_size, critic[-1]
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         return self.forward_actor(observations), self.forward_critic(observations)
 
 
-def _on_policy(actor: Actor) -> type[ActorCriticPolicy]:
+def _on_policy(actor: Actor, critic: list[int]) -> type[ActorCriticPolicy]:
     class Policy(ActorCriticPolicy):
         def _build_mlp_extractor(self) -> None:
             policy: Any = self
             features = _Features(policy.observation_space, actor)
-            policy.mlp_extractor = _ActorAndCritic(actor, features, policy.action_space.shape[0])
+            policy.mlp_extractor = _ActorAndCritic(
+                actor, features, policy.action_space.shape[0], critic
+            )
 
         def _build(self, lr_schedule: Any) -> None:
             super()._build(lr_schedule)
@@ -172,6 +177,8 @@ def _values(actor: Actor) -> type[DQNPolicy]:
 
 def make_model(algo: str, actor: Actor, env: VecEnv, settings: Settings, seed: int) -> Any:
     """A Stable-Baselines3 model that trains `actor` in place."""
+    # Twins give each reward its baseline, which leaves the critic no work.
+    critic = [1] if isinstance(env, MixedRows) and env.twins > 1 else _CRITIC
     env = env if algo == "dqn" else _Outputs(env, actor)
     shared: dict[str, Any] = {"gamma": settings.gamma, "seed": seed, "device": "cpu"}
     if ALGORITHMS[algo].replays:
@@ -180,11 +187,11 @@ def make_model(algo: str, actor: Actor, env: VecEnv, settings: Settings, seed: i
     shared["gae_lambda"] = settings.gae_lambda
     shared["policy_kwargs"] = {"ortho_init": False, "optimizer_kwargs": {"fused": True}}
     if algo == "a2c":
-        return A2C(_on_policy(actor), env, use_rms_prop=False, **shared)
+        return A2C(_on_policy(actor, critic), env, use_rms_prop=False, **shared)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")
         return PPO(
-            _on_policy(actor),
+            _on_policy(actor, critic),
             env,
             batch_size=settings.batch_size,
             n_epochs=settings.epochs,

@@ -36,6 +36,7 @@ def train(
     reward: Any = None,
     weight_policy: Any = None,
     channel: Any = None,
+    mix: Any = None,
     hyperparameters: Mapping[str, Any] | None = None,
     scorings: int | None = None,
     note: str | None = None,
@@ -55,6 +56,7 @@ def train(
         steps: subframes to learn from in all, rounded up to whole updates.
         imitate: subframes of the reference to imitate first.
         reward: as in the environment. The default is the task's dense reward.
+        mix: draws the scenarios to train on: "varied", a function or a `module:function`.
         hyperparameters: changes to the defaults of the algorithm and task.
         scorings: how many times to score the agent and write a checkpoint; by default up to 20.
         note: any text to keep in the record.
@@ -67,7 +69,7 @@ def train(
     _check_folder(folder, resume, force)
     earlier = saved_run(folder) if resume else None
     given = {"task": task, "algo": algo, "steps": steps, "seed": seed, "imitate": imitate}
-    parts = {"reward": reward, "weight_policy": weight_policy, "channel": channel}
+    parts = {"reward": reward, "weight_policy": weight_policy, "channel": channel, "mix": mix}
     asked: dict[str, Any] = earlier.model_dump() if earlier else _DEFAULTS | dict.fromkeys(parts)
     asked |= {key: value for key, value in (given | parts).items() if value is not None}
     if earlier is not None and asked["task"] == earlier.task:
@@ -125,6 +127,7 @@ def _describe(
     algo = asked["algo"]
     coordinates = training_coordinates(algo, asked["task"], scenario, asked["reward"])
     check_changes(algo, changes)
+    mixed = asked["mix"] is not None
     steps, imitate = whole_number("steps", asked["steps"], 1), asked["imitate"]
     if earlier is not None:
         changes = earlier.settings.model_dump() | dict(changes)
@@ -137,7 +140,10 @@ def _describe(
         "reward": part_label(asked["reward"]) or coordinates.version.dense_reward,
         "weight_policy": part_label(asked["weight_policy"]),
         "channel": part_label(asked["channel"]),
-        "settings": choose_settings(algo, coordinates, steps, imitate > 0, changes).model_dump(),
+        "mix": part_label(asked["mix"]),
+        "settings": choose_settings(
+            algo, coordinates, steps, imitate > 0, changes, mixed
+        ).model_dump(),
         "scenario": scenario.to_dict(),
     }
     if earlier is None:

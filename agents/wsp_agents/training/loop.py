@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.vec_env import VecEnv
 
 from wsp_agents.sb3 import SpectrumVecEnv, make_sb3_env
 from wsp_agents.training import checkpoints
@@ -14,6 +15,8 @@ from wsp_agents.training.actor import one_thread
 from wsp_agents.training.agents import untrained_agent
 from wsp_agents.training.algorithms import FrameByFrame, follow_schedule, make_model
 from wsp_agents.training.imitation import PAIRS_PER_BATCH, imitate
+from wsp_agents.training.mixed_env import MixedRows
+from wsp_agents.training.mixes import find_mix
 from wsp_agents.training.runs import LOGS, Run
 from wsp_agents.training.scoring import Scorer
 from wsp_agents.training.settings import ALGORITHMS
@@ -56,8 +59,10 @@ class _Trainer:
     ) -> None:
         self.run, self._folder, self._progress = run, folder, progress
         self._scenario = scenario
+        options = dict(options)
+        self._mix = None if (mix := options.pop("mix")) is None else find_mix(mix)
         self._options = options | {"action_type": ALGORITHMS[run.algo].action_type}
-        self._env = self._make_env(run.settings.copies)
+        self._env = self._make_env(1 if self._mix else run.settings.copies)
         coordinates = self._env.native.coordinates
         self._scorer = Scorer(coordinates, options | {"reward": None})
         torch.manual_seed(self._seed(_NETWORKS) % 2**32)
@@ -95,7 +100,7 @@ class _Trainer:
         if run.steps_done < run.steps:
             self._note(first_copy_seeds=[*run.first_copy_seeds, first_seed])
         model.set_random_seed(first_seed % 2**32)
-        self._env.seed(first_seed)
+        model.env.seed(first_seed)
         model.num_timesteps = run.steps_done
         logger = Logger(None, [TensorBoardOutputFormat(str(self._folder / LOGS))])
         model.set_logger(logger)
@@ -123,8 +128,13 @@ class _Trainer:
         run, seed = self.run, self._seed(_NETWORKS) % 2**32
         coordinates = self._env.native.coordinates
         by_frame = coordinates.task.discount == 1 and run.reward == coordinates.version.dense_reward
-        env = FrameByFrame(self._env) if by_frame else self._env
-        self._model = make_model(run.algo, self._actor, env, run.settings, seed)
+        env: VecEnv = FrameByFrame(self._env) if by_frame else self._env
+        actor: Any = self._actor
+        if self._mix:
+            env = MixedRows(coordinates, self._mix, run.settings, by_frame, self._options)
+            env.seed(seed)
+            actor = actor.for_single_rows(env.reset())
+        self._model = make_model(run.algo, actor, env, run.settings, seed)
 
     def _seed(self, *purpose: int) -> int:
         """Copy i is seeded with this plus i, so nearby run seeds must be spread far apart."""

@@ -43,6 +43,7 @@ class Run(BaseModel):
     reward: str
     weight_policy: str | None
     channel: str | None
+    mix: str | None = None
     settings: Settings
     normalisation: dict[str, list[float]] = {}
     scenario: dict[str, Any]

@@ -146,6 +146,12 @@ _BY_ID: dict[str, dict[str, _Values]] = {
         "critic": _SLOW_ACTOR,
     },
 }
+# In a mix each row counts as a copy. Fresh rows cost less than a second pass over old ones.
+_MIXED = _batch(copies=4096, rollout=2, batch_size=1024, epochs=1) | {"learning_rate": 6e-3}
+_MIXED_BY_ID: dict[str, _Values] = {
+    "wsp/Weights-v1": {"copies": 1024, "rollout": 8, "learning_rate": 3e-3, "final_noise": 0.1},
+    "wsp/Rates-v0": {"copies": 1024, "rollout": 10, "epochs": 2, "learning_rate": 3e-3},
+}
 _AFTER_IMITATION_OFF_POLICY = {"noise": 0.03, "actor_pace": 0.003, "head_start": 0.5}
 _AFTER_IMITATION = {"learning_rate": 1e-5, "noise": 0.002, "final_noise": 0.002}
 _AFTER_IMITATION_IN_ROWS = {"learning_rate": 3e-4, "noise": 0.05, "final_noise": 0.03}
@@ -169,7 +175,12 @@ def training_coordinates(algo: str, task: str, scenario: Scenario, reward: objec
 
 
 def choose_settings(
-    algo: str, coordinates: Coordinates, steps: int, imitated: bool, changes: Mapping[str, Any]
+    algo: str,
+    coordinates: Coordinates,
+    steps: int,
+    imitated: bool,
+    changes: Mapping[str, Any],
+    mixed: bool = False,
 ) -> Settings:
     """The defaults, shrunk to fit a short run or a large network, with the user's `changes`."""
     algorithm, scenario, task = ALGORITHMS[algo], coordinates.scenario, coordinates.task
@@ -182,6 +193,8 @@ def choose_settings(
         in_rows = isinstance(coordinates.observations, View)
         on_policy = _AFTER_IMITATION_IN_ROWS if in_rows else _AFTER_IMITATION
         values |= _AFTER_IMITATION_OFF_POLICY if algorithm.replays else on_policy
+    if mixed:
+        return _for_a_mix(algo, coordinates, imitated, values, changes)
     links = scenario.primaries * scenario.secondaries
     fitting = max(2, _MOST_PAIRS // links)
     wanted = max(2, steps // (values["rollout"] * _FEWEST_UPDATES))
@@ -201,6 +214,14 @@ def choose_settings(
     batches = -(-settings.steps_per_update // settings.batch_size)
     even = max(2, -(-settings.steps_per_update // batches))
     return settings.model_copy(update={"batch_size": even})
+
+
+def _for_a_mix(
+    algo: str, coordinates: Coordinates, imitated: bool, values: _Values, changes: Mapping[str, Any]
+) -> Settings:
+    if algo != "ppo" or imitated or not isinstance(coordinates.observations, View):
+        raise InputError("A mix trains with ppo, in a -v1 id or in Rates, and without --imitate.")
+    return _validated(values | _MIXED | _MIXED_BY_ID.get(coordinates.env_id, {}), changes)
 
 
 def check_changes(algo: str, changes: Mapping[str, Any]) -> None:

@@ -37,6 +37,10 @@ def train(
     ] = None,
     weight_policy: WeightPolicyName = None,
     channel: ChannelName = None,
+    mix: Annotated[
+        str | None,
+        typer.Option(help="Train on scenarios drawn by 'varied' or by a module:function."),
+    ] = None,
     hyper: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="Change a hyperparameter. May be repeated."),
@@ -71,6 +75,7 @@ def train(
         reward=reward,
         weight_policy=weight_policy,
         channel=channel,
+        mix=mix,
         hyperparameters=parse_overrides(hyper),
         scorings=scorings,
         resume=resume,

@@ -1,0 +1,149 @@
+"""Networks of many scenarios and sizes as one `VecEnv`, in which each row is an environment.
+
+The actor treats every row alike, so a row can act on its own and earn its network's reward.
+"""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv
+
+from wsp_agents.row_network import Rows
+from wsp_agents.training.mixes import Mix
+from wsp_agents.training.settings import Settings
+from wsp_env import InputError, load_scenario
+from wsp_env.toolkit import SHARED, Coordinates
+
+SCENARIOS = 8  # in play at once
+_TWINS = 4
+
+
+class _Slot:
+    """The copies of one scenario, until each has ended an episode."""
+
+    def __init__(
+        self, coordinates: Coordinates, room: int, twins: int, seed: int, options: Any
+    ) -> None:
+        self._view: Any = coordinates.observations
+        self._twins = twins
+        groups = room // (twins * self._view.rows)
+        if not groups:
+            raise InputError(
+                f"The mix drew a network of {self._view.rows} rows. For that, raise the "
+                f"hyperparameter copies to {SCENARIOS * twins * self._view.rows}."
+            )
+        self.rows = groups * twins * self._view.rows
+        self._env: Any = gym.make_vec(
+            gym.spec(coordinates.env_id),
+            groups * twins,
+            scenario=coordinates.scenario,
+            autoreset_mode="SameStep",
+            **options,
+        )
+        seeds = [seed + copy // twins for copy in range(groups * twins)]
+        self._seen = self._env.reset(seed=seeds)[0]
+        self.ended = np.zeros(groups * twins, bool)
+
+    def show(self, out: np.ndarray) -> None:
+        """Write each row's features, then those that all rows share."""
+        view, rows = self._view, out[: self.rows].reshape(len(self._seen), self._view.rows, -1)
+        end = view.visible - len(SHARED)
+        rows[..., : -len(SHARED)] = self._seen[:, :end].reshape(len(rows), view.rows, -1)
+        rows[..., -len(SHARED) :] = self._seen[:, None, end : view.visible]
+
+    def step(self, actions: np.ndarray, by_frame: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's reward, and whether its return ends."""
+        actions = actions[: self.rows].reshape(len(self._seen), -1)
+        self._seen, rewards, terminated, truncated, _ = self._env.step(actions)
+        dones = terminated | truncated
+        self.ended |= dones
+        if by_frame:
+            dones = dones | self._env.last_subframe.scored
+        if self._twins > 1:
+            rewards = rewards - rewards.reshape(-1, self._twins).mean(axis=1).repeat(self._twins)
+        rewards = rewards / self._view.rows**0.5  # it says less about one row among many
+        return rewards.repeat(self._view.rows), (dones | self.ended.all()).repeat(self._view.rows)
+
+
+class MixedRows(VecEnv):
+    """`copies` rows, shared evenly among scenarios that `mix` draws. Spare rows hold zeros.
+
+    Where a decision changes nothing that follows, `twins` copies play each episode, and a copy's
+    reward counts from their mean. That takes out the channel's luck, and whatever the reward is
+    measured against, such as the optimum.
+    """
+
+    def __init__(
+        self,
+        own: Coordinates,
+        mix: Mix,
+        settings: Settings,
+        by_frame: bool,
+        options: dict[str, Any],
+    ) -> None:
+        self._own, self._mix, self._by_frame, self._env_options = own, mix, by_frame, options
+        copies = settings.copies
+        self.twins = _TWINS if settings.gamma == 0 and own.task.aim == "cost" else 1
+        self._room, self._rng = copies // SCENARIOS, np.random.default_rng(0)
+        self._slots: list[_Slot] = []
+        rows = Rows.of_spaces(own.observation_space(), own.action_space())
+        observation_space = spaces.Box(-np.inf, np.inf, (rows.inputs,))
+        super().__init__(copies, observation_space, spaces.Box(-1, 1, (rows.outputs,)))
+        self._infos: list[dict[str, Any]] = [{}] * copies
+        self._actions = np.zeros(0)
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        """Start the sequence of scenarios and episodes."""
+        self._rng = np.random.default_rng(seed)
+        return [seed] * self.num_envs
+
+    def reset(self) -> np.ndarray:
+        """Draw new scenarios."""
+        self._slots = [self._draw() for _ in range(SCENARIOS)]
+        return self._observations()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        """Note the actions for `step_wait`."""
+        self._actions = actions
+
+    def step_wait(self) -> Any:
+        """Play one subframe of each network. Every end of an episode counts as terminal."""
+        rewards, dones = np.zeros(self.num_envs, np.float32), np.ones(self.num_envs, bool)
+        for i, slot in enumerate(self._slots):
+            rows = slice(i * self._room, i * self._room + slot.rows)
+            rewards[rows], dones[rows] = slot.step(self._actions[rows], self._by_frame)
+            if slot.ended.all():
+                self._slots[i] = self._draw()
+        return self._observations(), rewards, dones, self._infos
+
+    def _draw(self) -> _Slot:
+        scenario = load_scenario(self._mix(self._rng, self._own))
+        seed = int(self._rng.integers(2**62))
+        return _Slot(self._own.on(scenario), self._room, self.twins, seed, self._env_options)
+
+    def _observations(self) -> np.ndarray:
+        out = np.zeros((self.num_envs, *(self.observation_space.shape or ())), np.float32)
+        for i, slot in enumerate(self._slots):
+            slot.show(out[i * self._room :])
+        return out
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        """Rows have no attributes, and do not render."""
+        if attr_name != "render_mode":
+            raise AttributeError(attr_name)
+        return [None] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        """Never."""
+        return [False] * self.num_envs
+
+    def set_attr(self, *_: Any, **__: Any) -> Any:
+        """Refused, like `env_method`."""
+        raise AttributeError("The rows of a mix are not environments of their own.")
+
+    env_method = set_attr
+
+    def close(self) -> None:
+        """Nothing is open."""
