@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wsp_env.errors import unknown
+from wsp_env.link import PS, SP, SS
 from wsp_env.network.planner import Planner
 from wsp_env.network.subframe import Subframe
 from wsp_env.plugins import load_factory
@@ -14,7 +15,7 @@ from wsp_env.plugins import load_factory
 RewardFunction = Callable[[Subframe], ArrayLike]
 
 _SCARCITY = 20.0  # a battery's price grows e-fold with each twentieth that is spent
-_RESERVE, _STEEPNESS = 0.1, 7  # of `endurance`; chosen on the `tune` stream
+_RESERVE, _STEEPNESS, _FORESIGHT = 0.1, 7, 0.3  # of `endurance`; chosen on the `tune` stream
 
 
 class Reward(NamedTuple):
@@ -58,10 +59,7 @@ def scarcity(s: Subframe) -> np.ndarray:
 
     It lies between 0 and 1, and is 0 in a subframe that is not completed, so living on pays.
     """
-    price, planner = _prices(s), Planner.optimal(s.scenario)
-    least = (price * planner.energy_j(s.gain_to_noise, price, s.scenario)).sum(axis=-1)
-    drawn = (price * s.energy_j).sum(axis=-1)
-    return np.divide(least, drawn, np.ones_like(least), where=drawn > least) * survival(s)
+    return _efficiency(s, _prices(s))
 
 
 def thrift(s: Subframe) -> np.ndarray:
@@ -72,32 +70,32 @@ def thrift(s: Subframe) -> np.ndarray:
     """
     price = _prices(s)
     usual, drawn = ((price * energy).sum(axis=-1) for energy in (s.reference_energy_j, s.energy_j))
-    return _saving(usual, drawn) * survival(s)
+    both = usual + drawn
+    return np.divide(usual - drawn, both, np.zeros_like(both), where=both > 0) * survival(s)
 
 
 def endurance(s: Subframe) -> np.ndarray:
-    """Like `thrift`, for the rise in a penalty that grows steeply as any battery nears empty.
+    """`scarcity` at prices that look further ahead.
 
-    The subframe that is not completed earns -1.
+    They rise ever more steeply as a battery nears empty, and start higher for a node that sends
+    over a weak hop, since it will drain faster.
     """
-    capacity = s.scenario.node_battery_j
-    on_battery = np.isfinite(capacity)
-    before = (s.charge_j + s.energy_j)[..., on_battery]
-
-    def penalty(charge_j: np.ndarray) -> np.ndarray:
-        left = np.maximum(charge_j, 0) / capacity[on_battery]
-        return ((left + _RESERVE) ** -_STEEPNESS).sum(axis=-1)
-
-    usual, drawn = (
-        penalty(before - e[..., on_battery]) for e in (s.reference_energy_j, s.energy_j)
-    )
-    so_far = penalty(before)
-    return np.where(s.depleted < 0, _saving(usual - so_far, drawn - so_far), -1)
+    price = (_share_left(s) + _RESERVE) ** -_STEEPNESS * _own_gain(s) ** -_FORESIGHT
+    return _efficiency(s, price / s.scenario.node_battery_j)
 
 
-def _saving(usual: np.ndarray, drawn: np.ndarray) -> np.ndarray:
-    both = usual + drawn
-    return np.divide(usual - drawn, both, np.zeros_like(both), where=both > 0)
+def _efficiency(s: Subframe, price: np.ndarray) -> np.ndarray:
+    planner = Planner.optimal(s.scenario)
+    least = (price * planner.energy_j(s.gain_to_noise, price, s.scenario)).sum(axis=-1)
+    drawn = (price * s.energy_j).sum(axis=-1)
+    return np.divide(least, drawn, np.ones_like(least), where=drawn > least) * survival(s)
+
+
+def _own_gain(s: Subframe) -> np.ndarray:
+    """(nodes,) the mean gain of the hop that each node sends on, averaged in dB over partners."""
+    logs = np.log(np.maximum(s.mean_gain_to_noise, 1e-14))
+    hops = logs[..., PS].mean(axis=-1), logs[..., SP].mean(axis=-2), logs[..., SS].mean(axis=-2)
+    return np.exp(np.concatenate(hops, axis=-1))
 
 
 def progress(s: Subframe) -> np.ndarray:
@@ -106,10 +104,14 @@ def progress(s: Subframe) -> np.ndarray:
 
 
 def _prices(s: Subframe) -> np.ndarray:
+    return np.exp(-_SCARCITY * _share_left(s)) / s.scenario.node_battery_j
+
+
+def _share_left(s: Subframe) -> np.ndarray:
+    """Of each battery before the subframe; 1 on mains power."""
     capacity = s.scenario.node_battery_j
     on_battery = np.isfinite(capacity)
-    left = np.divide(s.charge_j + s.energy_j, capacity, np.ones_like(s.energy_j), where=on_battery)
-    return np.exp(-_SCARCITY * left) / capacity
+    return np.divide(s.charge_j + s.energy_j, capacity, np.ones_like(s.energy_j), where=on_battery)
 
 
 REWARDS = {
@@ -121,7 +123,7 @@ REWARDS = {
         Reward("graded", graded, pays=False),
         Reward("scarcity", scarcity, pays=True, needs_batteries=True),
         Reward("thrift", thrift, pays=False),
-        Reward("endurance", endurance, pays=False, needs_batteries=True),
+        Reward("endurance", endurance, pays=True, needs_batteries=True),
         Reward("progress", progress, pays=False, compiled=True),
     )
 }

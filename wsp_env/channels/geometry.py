@@ -26,6 +26,7 @@ class Area(NamedTuple):
     radius_m: float
     secondary_distance_m: float
     stride_m: float  # how far a device moves in a subframe
+    moving: bool | None  # None if that is 0, so that no movement is compiled
     given: np.ndarray  # one position for each site
 
 
@@ -39,13 +40,15 @@ def make_area(scenario: Scenario) -> Area:
         layout = _GIVEN
         points = (*positions.pt, *positions.sr, *positions.st, *positions.pr)
         given = np.array([complex(x, y) for x, y in points])
+    stride_m = geometry.speed_m_s * scenario.subframe_s
     return Area(
         layout,
         scenario.primaries,
         scenario.secondaries,
         geometry.radius_m,
         geometry.secondary_distance_m or math.inf,
-        geometry.speed_m_s * scenario.subframe_s,
+        stride_m,
+        stride_m > 0 or None,
         given.astype(complex),
     )
 

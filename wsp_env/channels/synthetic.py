@@ -87,6 +87,12 @@ def _subframes_due(feed: Feed, b: int) -> int:
 
 
 @inline
+def _move_if(moving: bool | None, area: Area, sites: np.ndarray) -> None:
+    if moving is not None:
+        move(area, sites)
+
+
+@inline
 def _open_subframe(
     area: Area, paths: Paths, state: _State, feed: Feed, b: int, subframe: int
 ) -> tuple[int, bool]:
@@ -100,8 +106,8 @@ def _open_subframe(
         place(area, sites, episode_draws(feed, b, PLACEMENT))
         draws.fading = episode_draws(feed, b, FADING)
         draws.shadowing = episode_draws(feed, b, SHADOWING)
-    elif area.stride_m > 0:
-        move(area, sites)
+    else:
+        _move_if(area.moving, area, sites)
     if fresh or area.stride_m > 0:
         draws.shadowing = update_means(paths, sites, state.paths[b], fresh, draws.shadowing)
         for m, n, k in np.ndindex(mean.shape):

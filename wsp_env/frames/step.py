@@ -137,7 +137,7 @@ def _play(
 ) -> None:
     truth, report, weights = state.truth[b], state.report[b], state.weights[b]
     outcome, frame, left = played.outcome[b], ledger.frames[b], ledger.left[b]
-    record_conditions(state, played, b)
+    record_conditions(rules, state, played, b)
     outcome.wsp = 0.0
     for m in range(len(truth)):
         n, block = decision.partner[b, m], played.blocks[b, m]

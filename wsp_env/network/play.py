@@ -29,7 +29,7 @@ def play(
     copy, report, partner = state.copies[b], state.report[b], decision.partner[b]
     choices, weights = state.supplied[b], played.weights[b]
     pairs = Pairs(report, weights, rules.exact_reference, choices, choices, state.solved[b])
-    record_conditions(state, played, b)
+    record_conditions(rules, state, played, b)
     if rules.control.weights:
         for node in range(len(weights)):
             state.observation[b, rules.layout.weights + node] = decision.weight_codes[b, node]
@@ -56,11 +56,12 @@ def play(
 
 
 @inline
-def record_conditions(state: State, played: Played, b: int) -> None:
-    """Keep the true channel and the weights that the subframe is played under."""
-    truth = played.truth[b].flat
+def record_conditions(rules: Rules, state: State, played: Played, b: int) -> None:
+    """Keep the channel and the weights that the subframe is played under."""
+    truth, mean = played.truth[b].flat, played.mean_codes[b].flat
+    observed = state.observation[b, rules.layout.mean :]
     for i, gain in enumerate(state.truth[b].flat):
-        truth[i] = gain
+        truth[i], mean[i] = gain, observed[i]
     for node in range(state.weights.shape[1]):
         played.weights[b, node] = state.weights[b, node]
 

@@ -91,6 +91,7 @@ class Played(NamedTuple):
 
     outcome: np.ndarray  # (B,)
     truth: np.ndarray  # (B, M, N, 4)
+    mean_codes: np.ndarray  # (B, M, N, 4)
     blocks: np.ndarray  # (B, M)
     weights: np.ndarray  # (B, nodes): those that the decision used
     energy_j: np.ndarray  # (B, nodes)
@@ -157,6 +158,7 @@ def make_state(scenario: Scenario, rules: Rules, copies: int) -> tuple[State, Pl
     played = Played(
         np.zeros(copies, OUTCOME),
         np.zeros((copies, m, n, 4)),
+        np.zeros((copies, m, n, 4), np.float32),
         np.zeros((copies, m), BLOCK),
         *(np.zeros(nodes) for _ in range(4)),
     )

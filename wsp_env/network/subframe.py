@@ -1,6 +1,6 @@
 """The record of a played subframe."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from wsp_env.jit import kernel
 from wsp_env.link import PT, SR, ST
 from wsp_env.network.blocks import carried
+from wsp_env.network.coding import decode_gains
 from wsp_env.network.state import Played
 from wsp_env.protocols import PROTOCOLS, Amplifies
 from wsp_env.scenarios.scenario import Scenario
@@ -43,6 +44,12 @@ class Subframe:
     progress: np.ndarray  # the dense reward of Rates
     lifetime: np.ndarray  # subframes completed so far
     depleted: np.ndarray  # the node that could not pay, or -1
+    _mean_codes: np.ndarray = field(repr=False)
+
+    @cached_property
+    def mean_gain_to_noise(self) -> np.ndarray:
+        """(M, N, 4) the channel without its fading."""
+        return decode_gains(self._mean_codes)
 
     @cached_property
     def rates(self) -> np.ndarray:
@@ -80,6 +87,7 @@ def read_subframe(scenario: Scenario, played: Played, copies: int | slice | np.n
     return Subframe(
         scenario,
         gain_to_noise=played.truth[copies].copy(),
+        _mean_codes=played.mean_codes[copies].copy(),
         power_w=np.stack([blocks["p_p"], blocks["p_r"], blocks["p_s"]], axis=-1),
         credited=np.stack([blocks["credited_p"], blocks["credited_s"]], axis=-1),
         owed=np.stack([blocks["owed_p"], blocks["owed_s"]], axis=-1),

@@ -149,7 +149,7 @@ _BY_ID: dict[str, dict[str, _Values]] = {
 # In a mix each row counts as a copy. Fresh rows cost less than a second pass over old ones.
 _MIXED = _batch(copies=4096, rollout=2, batch_size=1024, epochs=1) | {"learning_rate": 6e-3}
 _MIXED_BY_ID: dict[str, _Values] = {
-    "wsp/Weights-v1": {"copies": 1024, "rollout": 8, "learning_rate": 3e-3, "final_noise": 0.1},
+    "wsp/Weights-v1": {"copies": 1024, "rollout": 8, "noise": 0.3, "final_noise": 0.15},
     "wsp/Rates-v0": {"copies": 1024, "rollout": 10, "epochs": 2, "learning_rate": 3e-3},
 }
 _AFTER_IMITATION_OFF_POLICY = {"noise": 0.03, "actor_pace": 0.003, "head_start": 0.5}
