@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import pandas as pd
 from wsp_env import Allocation, InputError, Radio, achieved_rates, allocate
 from wsp_env.files import Column, Decimal, Table, decimal_mark, name_key, read_numbers, read_table
 
+_NOISE_DBM, _EXPONENT = -174.0, 3.8  # the letter's
 _LINKS = ("pp", "ps", "sp", "ss")
 _NODES = ("pt", "sr", "st")
 _SENDERS = {"sr": _NODES, "st": ("pt", "relay", "st")}  # the powers' columns, by who relays
@@ -84,13 +86,16 @@ class Pairs:
 def read_pairs(
     path: Path,
     *,
-    noise_dbm: float,
-    exponent: float,
+    noise_dbm: float | None = None,
+    exponent: float | None = None,
     decimal: Decimal | None = None,
     sheet: str | None = None,
     relay: str = "sr",
 ) -> Pairs:
     """Read a table with four links in each row, and optionally weights and required rates."""
+    has_noise, has_exponent = noise_dbm is not None, exponent is not None
+    noise_dbm = _NOISE_DBM if noise_dbm is None else noise_dbm
+    exponent = _EXPONENT if exponent is None else exponent
     if not -300 <= noise_dbm <= 0:
         raise InputError(f"--noise-dbm must lie between -300 and 0, not {noise_dbm:g}.")
     if not 0 <= exponent <= 10:
@@ -108,6 +113,10 @@ def read_pairs(
     weights = np.column_stack([_optional(table, role, 1, 1e100, decimal) for role in _WEIGHTS])
     qos = np.column_stack([_optional(table, role, 3, 999, decimal) for role in _RATES])
     inputs |= dict(zip([*_WEIGHTS, *_RATES], np.hstack([weights, qos]).T, strict=True))
+    if has_exponent and _DISTANCE not in forms:
+        warnings.warn("--path-loss-exponent is not used, as no link is a distance.", stacklevel=2)
+    if has_noise and set(forms) == {_RATIO}:
+        warnings.warn("--noise-dbm is not used, as the values include the noise.", stacklevel=2)
     notes = _defaults(table)
     if relay == "st":
         weights = weights[:, [0, 2, 2]]
@@ -116,7 +125,7 @@ def read_pairs(
         else:
             del inputs["weight_sr"]
     if not (used := weights.any(axis=1)).all():
-        problem = "leaves all three weights at zero. Make at least one positive."
+        problem = "leaves every sender's weight at zero. Make at least one positive."
         raise table.columns["weight_st"].error(int(used.argmin()), problem)
     copied = _copied(table)
     return Pairs(

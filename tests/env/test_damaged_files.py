@@ -42,7 +42,7 @@ def trace(path):
 
 
 def pairs(path):
-    assert np.isfinite(read_pairs(path, noise_dbm=-100, exponent=3).gain_to_noise).all()
+    assert np.isfinite(read_pairs(path, noise_dbm=-100).gain_to_noise).all()
 
 
 def replayed(path):

@@ -127,7 +127,7 @@ def test_a_broken_table_is_refused_with_its_line(path, text, message):
 
 
 def test_tables_have_a_limit_of_lines(path, monkeypatch):
-    monkeypatch.setattr(table_module, "MAX_LINES", 2)
+    monkeypatch.setattr(table_module, "MAX_ROWS", 2)
     with pytest.raises(InputError, match="limit of 2 lines"):
         table(path, PLAIN)
 

@@ -77,6 +77,15 @@ def test_links_in_other_layouts(read):
     assert decibels(read(csv_text(rows, "time,link,rssi"))) == GAINS
 
 
+@pytest.mark.parametrize("relay", ["sr", "st"])
+def test_ps_and_sp_are_the_links_of_whichever_node_relays(read, relay):
+    names = ("pp", "ps", "sp", "ss")
+    rows = [(t, name, GAINS[t][i]) for t in range(3) for i, name in enumerate(names)]
+    for text in (csv_text(GAINS, ",".join(names)), csv_text(rows, "time,link,rssi")):
+        trace = read(text, relay=relay)
+        assert (decibels(trace), trace.nodes) == (GAINS, ("PT", "PR", "ST", "SR"))
+
+
 def test_a_fault_in_a_links_column_is_placed(read):
     with pytest.raises(InputError, match=r"line 3, column 'oak->elm': '127'.*--missing=127"):
         read(wide("{}->{}").replace("-64", "127"))
@@ -195,12 +204,13 @@ def test_named_arrays(read, save):
     "data",
     [
         saved(np.save, COEFFICIENTS),
+        npz(PL=POWERS),
         npz(**VECTORS),
         npz(log=np.rec.fromarrays(list(VECTORS.values()), names=TITLES)),
         mat(True, rays={"h": POWERS, "site": "yard"}),
         mat(**VECTORS | {"src": VECTORS["src"].astype(object)}),
     ],
-    ids=["complex npy", "vectors", "record array", "struct", "cell array"],
+    ids=["complex npy", "linear path loss", "vectors", "record array", "struct", "cell array"],
 )
 def test_other_layouts_of_arrays(read, data):
     assert decibels(read(data)) == GAINS

@@ -140,6 +140,28 @@ def test_where_keeps_the_rows_that_meet_it(read, where):
     assert f"{1 + len(nine)} by --where" in trace.facts["Set aside"]
 
 
+def test_a_comma_in_where_is_a_decimal_mark_only_if_the_column_has_one(read):
+    header = "time,src,dst,rssi,antenna"
+    numbered = csv_text([(*s, s[0]) for s in SAMPLES], header)
+    assert decibels(read(numbered, where=("antenna=1,0",))) == GAINS[:2]
+    decimal = csv_text([(*s, f'"{s[0]},0"') for s in SAMPLES], header)
+    assert decibels(read(decimal, where=("antenna=1,0",))) == GAINS[1:2]
+
+
+def test_a_noise_floor_beside_values_that_include_it_draws_a_warning(read):
+    text = csv_text([(*s[:3], 1e6) for s in SAMPLES])
+    trace = read(text, quantity="gain-to-noise", noise_dbm=-90, tx_power_dbm=None)
+    np.testing.assert_allclose(trace.gain_to_noise, 1e6)
+    assert "--noise-dbm is not used" in trace.warnings[0]
+    assert "Noise" not in trace.facts
+
+
+def test_path_losses_that_look_like_ratios_draw_a_warning(read):
+    text = csv_text([(*s[:3], 10 ** (s[3] / 10)) for s in SAMPLES], "time,src,dst,path_loss")
+    assert "--quantity gain-linear" in read(text, tx_power_dbm=None).warnings[0]
+    assert decibels(read(text, quantity="gain-linear")) == GAINS
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -233,6 +255,15 @@ def test_names_that_differ_draw_none(read):
 def test_clocks_without_colons_put_the_rows_in_order(read, layout):
     rows = [(layout.format(t), *rest) for t, *rest in reversed(SAMPLES)]
     assert decibels(read(csv_text(rows))) == GAINS
+
+
+def test_clocks_that_are_read_as_dates_in_another_order_draw_a_warning(read):
+    rows = [(["10.05.58", "10.05.59", "10.06.00"][t], *rest) for t, *rest in SAMPLES]
+    assert "add a column named date" in read(csv_text(rows)).warnings[0]
+    assert not read(csv_text(rows), date_order="dmy").warnings
+    dated = read(csv_text([(*row, "2024-01-31") for row in rows], "time,src,dst,rssi,date"))
+    assert (decibels(dated), dated.warnings) == (GAINS, [])
+    assert not read(csv_text([(f"1{t}.05.24", *rest) for t, *rest in SAMPLES])).warnings
 
 
 def test_gateways_alone_hold_no_relay(read):

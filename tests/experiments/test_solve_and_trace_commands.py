@@ -109,6 +109,18 @@ def test_solve_reads_every_form_alike(wsp, tmp_path):
         assert wsp(f"solve {arguments}") == expected
 
 
+@pytest.mark.parametrize("option", ["--noise-dbm -100", "--path-loss-exponent 3", "--seed 1"])
+def test_an_option_without_effect_draws_a_warning(solve, option):
+    text = "lambda_pp_db,lambda_ps_db,lambda_sp_db,lambda_ss_db\n50,60,60,60\n"
+    with pytest.warns(UserWarning, match=f"{option.split()[0]} is not used"):
+        assert solve(text, option).equals(solve(text))
+
+
+def test_a_change_to_no_scenario_draws_a_warning(wsp):
+    with pytest.warns(UserWarning, match="--set is not used"):
+        assert "urban" in wsp("scenarios --set primaries=2")
+
+
 def test_a_setting_beside_the_pairs_is_not_passed_over(solve):
     pair = dict.fromkeys(DISTANCES.split(","), 5000)
     assert "looks like a setting" in solve(json.dumps({"qos_p": 1, "pairs": [pair]}), status=2)

@@ -11,15 +11,11 @@ import pandas as pd
 from wsp_env.errors import InputError, unknown
 from wsp_env.files.apart import convert_apart
 from wsp_env.files.arrays import form_of, to_arrays
-from wsp_env.files.columns import MAX_ROWS, Column, Table, Wanted, name_key
+from wsp_env.files.columns import MAX_ROWS, Table, Wanted, name_key
 from wsp_env.files.delimited import find_header, no_header, read_delimited, top_lines
 from wsp_env.files.frames import FRAME, read_frame, read_vectors
 from wsp_env.files.records import read_records
 from wsp_env.files.text import check_lines, read_bytes, to_text, within_memory
-
-__all__ = ["MAX_LINES", "Column", "Table", "name_key", "read_table"]
-
-MAX_LINES = MAX_ROWS
 
 _JSON_START = re.compile(r'((?:\s*(?:#|//|```).*\n){0,100})\s*(?:\{\s*["}]|\[\s*[\[\]{"])')
 _JSON_LINE = re.compile(r'^\s*[\[{]|"\s*:')
@@ -87,8 +83,8 @@ def _read_text(text: str, wanted: Wanted, path: Path) -> Table:
                 text = "\n" * start[1].count("\n") + text[start.end(1) :]
             return read_records(text, wanted, path)
     check_lines(text, path)
-    if text.count("\n") > MAX_LINES:
-        raise InputError(f"{path} is over the limit of {MAX_LINES:,} lines. Keep a part of it.")
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"{path} is over the limit of {MAX_ROWS:,} lines. Keep a part of it.")
     if not (header := find_header(top, wanted)):
         raise no_header(path, wanted)
     return read_delimited(text, header, wanted, path)

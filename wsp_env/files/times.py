@@ -50,6 +50,7 @@ class Times(NamedTuple):
 
     values: np.ndarray
     in_seconds: bool
+    warnings: tuple[str, ...] = ()
 
 
 def read_times(
@@ -70,8 +71,9 @@ def read_times(
         values = read_numbers(column, decimal, cure="Write every time in the same way.")
         column.reject(np.isinf(values), _NOT_A_TIME)
         return Times(values, in_seconds=False)
-    if _holds_spelt_clocks(column, dates, order):
-        column = replace(column, texts=[_with_colons(_SPELT_ALONE, text) for text in column.texts])
+    clocks = _as_clocks(column)
+    if clocks and (dates is not None or not _can_be_dates(column, order)):
+        column, clocks = clocks, None
     own_dates, seconds = _split(column)
     if own_dates.texts != [""]:
         # Spreadsheets export a time of day with a made-up date, such as 1899-12-30.
@@ -84,16 +86,28 @@ def read_times(
     else:
         _refuse_midnight(column, seconds)
         days = np.zeros(1)
-    return Times((days - days.min()) * _DAY + seconds, in_seconds=True)
+    values = (days - days.min()) * _DAY + seconds
+    if clocks and order is None and (np.diff(_split(clocks)[1][values.argsort()]) < 0).any():
+        doubt = (
+            f"Cells of '{column.title}' such as {column.cell(0)} are read as dates, but as times "
+            "of day they would be in another order. If they are times, add a column named date; "
+            "if they are dates, give --date-order."
+        )
+        return Times(values, in_seconds=True, warnings=(doubt,))
+    return Times(values, in_seconds=True)
 
 
-def _holds_spelt_clocks(column: Column, dates: Column | None, order: DateOrder | None) -> bool:
-    """Whether cells such as 08.15.20 are times of day. They are dates wherever they can be."""
+def _as_clocks(column: Column) -> Column | None:
+    """The column with colons, if all its cells could be times of day such as 08.15.20."""
     if not all(map(_SPELT_ALONE.fullmatch, column.texts)):
-        return False
+        return None
+    return replace(column, texts=[_with_colons(_SPELT_ALONE, text) for text in column.texts])
+
+
+def _can_be_dates(column: Column, order: DateOrder | None) -> bool:
     orders = [order] if order else _FORMATS
     readings = (_days_in_order(column.texts, name, order is None) for name in orders)
-    return dates is not None or all(np.isnan(days).any() for days in readings)
+    return not all(np.isnan(days).any() for days in readings)
 
 
 def _with_colons(pattern: re.Pattern[str], text: str) -> str:

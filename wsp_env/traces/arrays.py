@@ -16,7 +16,15 @@ from wsp_env.files.text import MAX_BYTES, ZIP, unreadable
 from wsp_env.link import PP
 from wsp_env.traces.names import quantity_of, role_of
 from wsp_env.traces.options import Quantity, TraceOptions
-from wsp_env.traces.quantities import PLAUSIBLE, cure_for, implausible, to_gain_db, to_gain_to_noise
+from wsp_env.traces.quantities import (
+    PLAUSIBLE,
+    cure_for,
+    doubts,
+    implausible,
+    look_linear,
+    to_gain_db,
+    to_gain_to_noise,
+)
 from wsp_env.traces.wide import link_places
 
 MAX_VALUES = MAX_BYTES // 8
@@ -72,8 +80,8 @@ def find_array(path: Path, options: TraceOptions) -> Stored | None:
 
 def read_array(
     path: Path, stored: Stored, options: TraceOptions, noise_dbm: float
-) -> tuple[np.ndarray, Quantity, dict[str, str]]:
-    """The array as λ in 1/W, the quantity that it held, and an account of it."""
+) -> tuple[np.ndarray, Quantity, dict[str, str], list[str]]:
+    """The array as λ in 1/W, the quantity that it held, an account of it, and any warnings."""
     array = stored.values
     _check_array(path, stored, options)
     _check_options(path, array.shape, options)
@@ -85,6 +93,8 @@ def read_array(
     by_name = (
         None if is_complex or name_key(stored.name).endswith("gain") else quantity_of(stored.name)
     )
+    if by_name == "loss-db" and look_linear(values[~silent]):
+        by_name = None
     quantity = options.quantity or by_name or _quantity(path, values[~silent], options, is_complex)
     if quantity == "rssi-dbm" and options.tx_power_dbm is None:
         raise InputError(f"{path} holds received powers. Give --tx-power-dbm.")
@@ -98,6 +108,7 @@ def read_array(
             f"{path}: entry {list(map(int, where))} is {values[where]:g}, not a plausible "
             f"{PLAUSIBLE[quantity]}. {cure_for(exact[~silent], bad[~silent], quantity)}"
         )
+    warnings = doubts(values[~silent], quantity, options)
     values[silent] = 0
     if quantity != "gain-to-noise":
         values = to_gain_to_noise(to_gain_db(values, quantity, tx_dbm, noise_dbm), noise_dbm)
@@ -110,7 +121,7 @@ def read_array(
     facts["Values"] = quantity + ("" if options.quantity else judged)
     if is_complex:
         facts["Values"] += "; the complex coefficients h became power gains |h|^2"
-    return values, quantity, facts
+    return values, quantity, facts, warnings
 
 
 def _has_shape(array: np.ndarray) -> bool:

@@ -13,7 +13,7 @@ from wsp_env.traces import relays
 from wsp_env.traces.arrays import Stored, find_array, read_array
 from wsp_env.traces.labels import label
 from wsp_env.traces.log import RECIPE, read_log
-from wsp_env.traces.options import DEFAULT_NOISE_DBM, TraceOptions
+from wsp_env.traces.options import DEFAULT_NOISE_DBM, Quantity, TraceOptions
 from wsp_env.traces.quantities import to_gain_to_noise
 from wsp_env.traces.roles import Layout, named_nodes, pick_nodes
 from wsp_env.traces.rounds import Rounds, gather_rounds
@@ -59,28 +59,25 @@ def read_trace(path: str | Path | pd.DataFrame, options: TraceOptions | None = N
         return _from_samples(path, samples, options, noise_dbm)
 
 
-def _noise(options: TraceOptions, noise_dbm: float) -> str:
+def _noise_facts(quantity: Quantity, options: TraceOptions, noise_dbm: float) -> dict[str, str]:
+    if quantity == "gain-to-noise":
+        return {}
     assumed = " (assumed; set it with --noise-dbm)" if options.noise_dbm is None else ""
-    return f"{noise_dbm:g} dBm{assumed}"
+    return {"Noise": f"{noise_dbm:g} dBm{assumed}"}
 
 
 def _from_array(path: Path, stored: Stored, options: TraceOptions, noise_dbm: float) -> Trace:
-    gains, quantity, facts = read_array(path, stored, options, noise_dbm)
-    warnings = relays.no_relay(gains)
-    if quantity != "gain-to-noise":
-        facts["Noise"] = _noise(options, noise_dbm)
-    elif options.noise_dbm is not None:
-        warnings.append("--noise-dbm is not used, because the values already include the noise.")
-    if options.tx_power_dbm is not None and quantity != "rssi-dbm":
-        warnings.append(f"--tx-power-dbm is not used, because the values are {quantity}.")
+    gains, quantity, facts, warnings = read_array(path, stored, options, noise_dbm)
+    facts |= _noise_facts(quantity, options, noise_dbm)
     facts["Gains"] = f"{np.mean(gains == 0):.1%} zero"
-    return Trace(gains, (), path, options, facts, warnings)
+    return Trace(gains, (), path, options, facts, relays.no_relay(gains) + warnings)
 
 
 def _from_samples(path: Path, samples: Samples, options: TraceOptions, noise_dbm: float) -> Trace:
     layout = Layout(options.primaries or 1, options.secondaries or 1, options.relay)
     rows = _on_channels(samples, options.channels, path)
-    facts = samples.facts | _network_facts(rows, samples) | {"Noise": _noise(options, noise_dbm)}
+    facts = samples.facts | _network_facts(rows, samples)
+    facts |= _noise_facts(samples.quantity, options, noise_dbm)
     reason = relays.why_never(rows, samples.nodes)
     if options.reciprocal:
         rows = _with_reverse_links(rows)

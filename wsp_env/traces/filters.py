@@ -58,6 +58,8 @@ def _numbers(column: Column) -> np.ndarray:
 
 def _equal(column: Column, value: str) -> np.ndarray:
     """Numbers are equal by value. Letter case counts only if it tells two texts apart."""
+    if "," in value and not any("," in text for text in column.texts):  # 1,0 is then no 1.0
+        return _any_of(column, value)
     wanted = _key(value)
     rows = column.where(lambda text: _key(text) == wanted)
     if not rows.any():
@@ -66,11 +68,15 @@ def _equal(column: Column, value: str) -> np.ndarray:
     if rows.any():
         return rows
     if "," in value:
-        return np.any([_equal(column, part.strip()) for part in value.split(",")], axis=0)
+        return _any_of(column, value)
     raise InputError(
         f"{column.path}: no row has '{value}' in the column '{column.title}'. "
         f"Give --where one of: {shorten(', '.join(column.texts[:30]), 300)}."
     )
+
+
+def _any_of(column: Column, values: str) -> np.ndarray:
+    return np.any([_equal(column, part.strip()) for part in values.split(",")], axis=0)
 
 
 def _key(text: str, loose: bool = False) -> Decimal | str:

@@ -68,7 +68,7 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
     links: list[str] = []
     copies = 1
     if not set(_ENDS) <= columns.keys():
-        if link and (ends := wide.split(link)):
+        if link and (ends := wide.split(link, options.relay)):
             columns |= ends
         elif not options.value_column and (found := _links(spare)):
             found = found if rows is None else [column.keep(rows) for column in found]
@@ -76,7 +76,7 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
                 index = next((column for column in spare if not column.title), None)
                 index = index if index is None or rows is None else index.keep(rows)
                 columns["time"] = index or _row_order(found[0])
-            stacked, links = wide.stack(columns, found)
+            stacked, links = wide.stack(columns, found, options.relay)
             if stacked:
                 columns, copies = stacked, len(stacked["value"].codes) // len(found[0].codes)
     own = {

@@ -20,7 +20,7 @@ TX_POWER_RANGE_DBM = (-60, 90)
 
 @dataclass(frozen=True)
 class TraceOptions:
-    """The options of `wsp trace`, under the same names. docs/traces.md describes each."""
+    """The options of `wsp trace`, under the same names. Its --help describes each."""
 
     primaries: int | None = None
     secondaries: int | None = None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wsp_env.traces.options import Quantity
+from wsp_env.traces.options import Quantity, TraceOptions
 
 PLAUSIBLE: dict[Quantity, str] = {
     "rssi-dbm": "received power (above -170 dBm, below 0 dBm and below the transmit power)",
@@ -48,6 +48,26 @@ def cure_for(values: np.ndarray, bad: np.ndarray, quantity: Quantity) -> str:
         return "Correct or remove them."
     listed = ",".join(str(code).removesuffix(".0") for code in codes)
     return f"If that stands for a missing value, give --missing={listed}."
+
+
+def doubts(values: np.ndarray, quantity: Quantity, options: TraceOptions) -> list[str]:
+    """Warn of options that this quantity leaves unused, and of losses that look like ratios."""
+    warnings = []
+    if options.noise_dbm is not None and quantity == "gain-to-noise":
+        warnings.append("--noise-dbm is not used, because the values already include the noise.")
+    if options.tx_power_dbm is not None and quantity != "rssi-dbm":
+        warnings.append(f"--tx-power-dbm is not used, because the values are {quantity}.")
+    if quantity == "loss-db" and look_linear(values):
+        warnings.append(
+            "The path losses are read as dB, but most are below 1. If they are power ratios, "
+            "give --quantity gain-linear."
+        )
+    return warnings
+
+
+def look_linear(losses: np.ndarray) -> bool:
+    """Whether path losses are ratios such as d^-3.8, as no radio link loses under 1 dB."""
+    return bool(np.count_nonzero((losses >= 0) & (losses < 1)) > losses.size / 2)
 
 
 def to_gain_db(

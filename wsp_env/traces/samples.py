@@ -13,7 +13,7 @@ from wsp_env.traces import labels, names, quality
 from wsp_env.traces.k7 import on_every_channel
 from wsp_env.traces.log import Log
 from wsp_env.traces.options import TX_POWER_RANGE_DBM, Quantity, TraceOptions
-from wsp_env.traces.quantities import PLAUSIBLE, cure_for, implausible, to_gain_db
+from wsp_env.traces.quantities import PLAUSIBLE, cure_for, doubts, implausible, to_gain_db
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Samples:
     nodes: list[str]  # the names that source and destination index, in natural order
     channels: list[str]  # likewise; one empty name if the table has no channels
     in_seconds: bool
+    quantity: Quantity  # what the log held
     facts: dict[str, str]
     warnings: list[str]
 
@@ -104,11 +105,10 @@ def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
         "Set aside": ", ".join(f"{count:,} {why}" for why, count in rows.set_aside.items()),
         "Time": f"{columns['time'].cell(first)} to {columns['time'].cell(last)}",
     }
-    warnings = rows.warnings + labels.lookalikes("node", nodes)
+    warnings = [*rows.warnings, *times.warnings, *labels.lookalikes("node", nodes)]
     warnings += labels.lookalikes("channel", channels)
-    if options.tx_power_dbm is not None and quantity != "rssi-dbm":
-        warnings.append(f"--tx-power-dbm is not used, because the values are {quantity}.")
-    return Samples(unique, nodes, channels, times.in_seconds, facts, warnings)
+    warnings += doubts(values[alive], quantity, options)
+    return Samples(unique, nodes, channels, times.in_seconds, quantity, facts, warnings)
 
 
 def _quantity(column: Column, options: TraceOptions) -> Quantity:

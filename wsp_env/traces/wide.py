@@ -19,7 +19,6 @@ _BREAK = re.compile(r"[\s_:.(\[]+")
 _FIRST_WORD = re.compile(r"^[^\W_]+[\s_:.]+")
 _LAST_WORD = re.compile(r"[\s_:.][^\W_]+$")
 _MARKED = re.compile(r"(?:tx|src)[\s_]?(.+?)[\s_-]*(?:rx|dst)[\s_]?(.+)", re.IGNORECASE)
-_OWN_NAMES = {"pp": ("PT", "PR"), "ps": ("PT", "SR"), "sp": ("SR", "PR"), "ss": ("ST", "SR")}
 _MEASURES = ("value", "SNR", "validity", "delivery ratio", "transmit power")
 _UNUSED_MEASURES = {"lqi", "noise", "distance", "dist", "etx", "per", "count", "delay", "latency"}
 
@@ -42,13 +41,15 @@ def count_links(titles: list[str]) -> int:
     return sum(link.role == "value" for link in _links(titles).values())
 
 
-def stack(shared: dict[str, Column], others: list[Column]) -> tuple[dict[str, Column], list[str]]:
+def stack(
+    shared: dict[str, Column], others: list[Column], relay: str
+) -> tuple[dict[str, Column], list[str]]:
     """A row for each cell of the links' columns, and the titles that went into it.
 
     `shared` are the columns that hold for all links of a row, such as the time.
     """
     parts: dict[str, dict[tuple[str, str], tuple[Column, str]]] = defaultdict(dict)
-    for place, link in _links([column.title for column in others]).items():
+    for place, link in _links([column.title for column in others], relay).items():
         for ends in link.ends if link.role else ():
             column = others[place]
             first, _ = parts[link.role or ""].setdefault(ends, (column, link.measure))
@@ -88,9 +89,9 @@ def stack(shared: dict[str, Column], others: list[Column]) -> tuple[dict[str, Co
     return stacked, used
 
 
-def split(column: Column) -> dict[str, Column]:
+def split(column: Column, relay: str) -> dict[str, Column]:
     """The sources and destinations in a column of links, if it names any."""
-    links = _links(column.texts)
+    links = _links(column.texts, relay)
     if not links:
         return {}
     ends = {column.texts[place]: link.ends for place, link in links.items()}
@@ -113,7 +114,7 @@ def _refuse_mixed_units(found: list[tuple[Column, str]]) -> None:
         )
 
 
-def _links(titles: list[str]) -> dict[int, _Link]:
+def _links(titles: list[str], relay: str = "sr") -> dict[int, _Link]:
     """The titles that name links, under the plainest reading that joins them into a network."""
     parts = {
         i: _measure(title)
@@ -121,8 +122,7 @@ def _links(titles: list[str]) -> dict[int, _Link]:
         if 1 < len(title) < 200 and role_of(title) in (None, *_MEASURES)
     }
     names = {i: part[0] for i, part in parts.items()}
-    own = {i: [_OWN_NAMES[name_key(n)]] for i, n in names.items() if name_key(n) in _OWN_NAMES}
-    found = _by_arrows(names) or (own if len(own) >= len(_OWN_NAMES) else {})
+    found = _by_arrows(names) or _by_own_names(names, relay.upper())
     if not _is_network(found):
         readings = (
             ends
@@ -156,6 +156,13 @@ def _by_joints(names: dict[int, str]) -> Iterator[_Ends]:
         yield {i: [pair] for i, pair in pairs.items() if uses[pair[0]] + uses[pair[1]] > 2}
     marked = {i: _MARKED.fullmatch(name) for i, name in names.items()}
     yield {i: [(found[1], found[2])] for i, found in marked.items() if found}
+
+
+def _by_own_names(names: dict[int, str], relay: str) -> _Ends:
+    """The four links of one pair, as the letter names them."""
+    ends = {"pp": ("PT", "PR"), "ps": ("PT", relay), "sp": (relay, "PR"), "ss": ("ST", "SR")}
+    found = {i: [ends[name_key(name)]] for i, name in names.items() if name_key(name) in ends}
+    return found if len(found) >= len(ends) else {}
 
 
 def _by_arrows(names: dict[int, str]) -> _Ends:

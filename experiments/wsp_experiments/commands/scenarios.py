@@ -1,5 +1,6 @@
 """`wsp scenarios`."""
 
+import warnings
 from typing import Annotated
 
 import typer
@@ -21,5 +22,7 @@ def scenarios(
             print("# The trace's gains stand in for geometry, path_loss, fading and noise.")
         print(scenario.to_toml(), end="")
         return
+    if overrides:
+        warnings.warn("--set is not used without a scenario's name or file.", stacklevel=2)
     for built_in in BUILT_IN:
         print(f"{built_in:10}{load_scenario(built_in).description}")

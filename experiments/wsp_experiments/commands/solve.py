@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -28,18 +29,27 @@ def solve(
         Literal["df", "af"], typer.Option(help="Decode and forward, or amplify and forward.")
     ] = "df",
     relay: Annotated[
-        Literal["sr", "st"], typer.Option(help="The node that relays, and has ps and sp.")
+        Literal["sr", "st"],
+        typer.Option(
+            help="The node that relays, and has ps and sp. With st, weight_st prices "
+            "its power, which is the column power_relay_dbm."
+        ),
     ] = "sr",
     out: Annotated[Path | None, typer.Option(help="Write here, not to standard output.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing --out.")] = False,
     noise_dbm: Annotated[
-        float, typer.Option(help="Noise power over the band. The default is the letter's, in 1 Hz.")
-    ] = -174.0,
-    path_loss_exponent: Annotated[float, typer.Option(help="For distances.")] = 3.8,
+        float | None,
+        typer.Option(help="Noise power over the band. Default: -174, the letter's, in 1 Hz."),
+    ] = None,
+    path_loss_exponent: Annotated[
+        float | None, typer.Option(help="For distances. Default: 3.8.")
+    ] = None,
     continuous: Annotated[
         bool, typer.Option("--continuous", help="Do not round to the levels (newton, kkt).")
     ] = False,
-    seed: Annotated[int, typer.Option(min=0, help="For --method random.")] = 0,
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="For --method random. Default: 0.")
+    ] = None,
     decimal: Annotated[
         Literal["point", "comma"] | None,
         typer.Option(help="The decimal mark, if the file does not show it."),
@@ -52,10 +62,17 @@ def solve(
 ) -> None:
     """Allocate time and power for each pair in a table of gains or distances.
 
-    Each link (pp, ps, sp, ss) needs one column, named like gain_pp_db (channel gain, negative),
-    loss_pp_db (path loss, positive), gain_to_noise_pp_db (in dB above 1/W) or distance_pp_m.
+    Each link (pp, ps, sp, ss) needs one column, named like gain_pp_db (channel
+    gain, negative), loss_pp_db (path loss, positive), gain_to_noise_pp_db (in dB
+    above 1/W) or distance_pp_m. The first and last may be shortened to pp_db and
+    pp_m.
 
-    Optional columns: weight_pt, weight_sr, weight_st, qos_primary, qos_secondary.
+    Optional columns: weight_pt, weight_sr, weight_st (default 1), qos_primary,
+    qos_secondary (bit/s/Hz, default 3).
+
+    The result is UTF-8 CSV: each input row in order, with defaults filled in,
+    then its allocation. Cells are empty where there is none. --method random can
+    fill them and still miss its rates.
     """
     from wsp_env.toolkit import PROTOCOLS
     from wsp_experiments.pairs import read_pairs, solve_pairs
@@ -71,7 +88,9 @@ def solve(
         sheet=sheet,
         relay=relay,
     )
-    table = solve_pairs(pairs, method, radio, discrete=not continuous, seed=seed, protocol=protocol)
+    table = solve_pairs(
+        pairs, method, radio, discrete=not continuous, seed=seed or 0, protocol=protocol
+    )
     if out is None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8")  # as --out is, whatever the locale
@@ -79,5 +98,7 @@ def solve(
     else:
         with replacing(out) as (draft,):
             write_csv(table, draft)
+    if seed is not None and method != "random":
+        warnings.warn(f"--seed is not used, because {method} is not random.", stacklevel=2)
     feasible = f"Feasible: {table['feasible'].sum():,} of {len(table):,} pairs, by {method}."
     print(*pairs.notes, feasible, sep="\n", file=sys.stderr)

@@ -39,7 +39,10 @@ def trace(
     train_share: Annotated[
         float | None, typer.Option(help="Train on this first share of rows; evaluate on the rest.")
     ] = None,
-    subframes: Annotated[int | None, typer.Option(help="The length of an episode.")] = None,
+    subframes: Annotated[
+        int | None,
+        typer.Option(help="The length of an episode. Default: half of the rows, at most 100."),
+    ] = None,
     primaries: Annotated[int | None, _network("Primary links. Default: 1.")] = None,
     secondaries: Annotated[int | None, _network("Secondary links. Default: 1.")] = None,
     nodes: Annotated[
@@ -57,7 +60,10 @@ def trace(
         bool, _network("Give a link that was never heard the gains of its opposite.")
     ] = False,
     tx_power_dbm: Annotated[float | None, _reading("The power that was sent, for RSSI.")] = None,
-    noise_dbm: Annotated[float | None, _reading("The noise floor. Default: -100.")] = None,
+    noise_dbm: Annotated[
+        float | None,
+        _reading("The noise floor. Default: -100, for 2 MHz and a noise figure of 11 dB."),
+    ] = None,
     quantity: Annotated[
         Literal["rssi-dbm", "gain-db", "loss-db", "gain-linear", "gain-to-noise"] | None,
         _reading("What the values are, if the file does not show it."),
@@ -82,12 +88,16 @@ def trace(
     ] = None,
     ids: Annotated[
         Literal["shared", "separate"] | None,
-        _reading("Whether sender 3 and receiver 3 are one radio, or two."),
+        _reading(
+            "Whether sender 3 and receiver 3 are one radio, or two. Default: two if the columns "
+            "are named like cell and IMSI, or if plausible rows from a node to itself are regular."
+        ),
     ] = None,
     sheet: Annotated[str | None, _reading("The sheet of a workbook.")] = None,
     variable: Annotated[str | None, _reading("The array in a .mat or .npz file.")] = None,
     repeats: Annotated[
-        Literal["refuse", "mean"], _reading("For different values at one time on one link.")
+        Literal["refuse", "mean"],
+        _reading("For different values at one time on one link. The mean is taken in dB."),
     ] = "refuse",
     date_order: Annotated[
         Literal["dmy", "mdy", "ymd"] | None, _reading("For dates such as 01/02/2024.")
@@ -96,7 +106,18 @@ def trace(
         Literal["point", "comma"] | None, _reading("For times such as 1,250.")
     ] = None,
 ) -> None:
-    """Turn measured or ray-traced channels into a scenario that replays them."""
+    """Turn measured or ray-traced channels into a scenario that replays them.
+
+    Columns are known by names such as these. Time: time, timestamp, datetime, t,
+    or date with time. Source: src, tx, from, devEUI. Destination: dst, rx, to,
+    gateway. Value: rssi, gain_db, path_loss, gain_linear. Optional: channel or
+    frequency, tx_power, pdr or prr, snr, and crc, valid or crc_error.
+
+    An array's quantity is judged by its name, or else by the median of its
+    non-zero values. Negative is gain-db, or rssi-dbm with --tx-power-dbm. Below
+    0.01 is gain-linear, and above 1,000 is gain-to-noise. A linear 0, -inf dB and
+    any --missing code (nan too) mean no signal.
+    """
     from wsp_env import load_scenario
     from wsp_env.traces import TraceOptions, read_trace, save_scenario, scenario_files
 
