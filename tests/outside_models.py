@@ -18,6 +18,17 @@ def make(env_id, **options):
     return gym.make(env_id, subframes=SUBFRAMES, **options)
 
 
+def vec(env_id, **options):
+    return DummyVecEnv([lambda: make(env_id, **options)])
+
+
+def saved(model, folder, statistics=None):
+    model.save(folder / "model.zip")
+    if statistics is not None:
+        statistics.save(folder / "vec_normalize.pkl")
+    return folder / "model.zip"
+
+
 def trained(env, algo=PPO, policy="MlpPolicy", **settings):
     """Its weights are then scattered, so that its actions depend strongly on what it sees."""
     settings = copy.deepcopy(settings)  # SAC writes into its policy_kwargs

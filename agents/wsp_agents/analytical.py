@@ -1,4 +1,4 @@
-"""The letter's scheme, its variants, and the floors. Each uses public names only."""
+"""The letter's scheme, its variants, and the simplest baselines. Each uses public names only."""
 
 from typing import Any
 

@@ -1,11 +1,13 @@
 """`auction`: Table I's distributed matching, adapted to this model."""
 
 import math
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wsp_agents.adapting import AgentWarning
 from wsp_agents.analytical import Reference, direct_power_w
 from wsp_env import Allocation, InputError, Observation
 from wsp_env.toolkit import kernel, real_array, subroutine
@@ -69,6 +71,12 @@ class Auction(Reference):
         super().__init__(env)
         if eps is not None and not 0 < eps < math.inf:
             raise InputError(f"In auction:EPS, EPS is a positive number of watts, not {eps:g}.")
+        if eps is not None and not self.env.coordinates.task.control.matching:
+            warnings.warn(
+                "In auction:EPS, EPS has no effect here: the task supplies the matching.",
+                AgentWarning,
+                stacklevel=2,
+            )
         self._epsilon, self.bids = eps, np.zeros(0, np.int64)
 
     def match(self, seen: Observation, gains: np.ndarray, pairs: Allocation) -> np.ndarray:
@@ -77,7 +85,7 @@ class Auction(Reference):
         outage = scenario.primaries * scenario.radio.p_max_w
         alone = np.where(direct_w > 0, seen.weights[:, : scenario.primaries] * direct_w, outage)
         values = outage + alone[..., None] - pairs.wsp
-        choosing = self.env.coordinates.task.control.matching & (seen.frame_position == 0)
+        choosing = seen.frame_position == 0
         values[~choosing] = -np.inf
         if self._epsilon is None:
             cheapest = pairs.wsp.min(axis=(1, 2), initial=outage)

@@ -91,6 +91,11 @@ def test_an_epsilon_that_cannot_end_the_bidding_is_refused(name):
         make_agent(name, env).predict(env.reset(seed=0)[0])
 
 
+def test_an_epsilon_is_warned_of_where_the_task_supplies_the_matching():
+    with pytest.warns(UserWarning, match="EPS has no effect"):
+        make_agent("auction:0.1", gym.make("wsp/Allocation-v0"))
+
+
 @pytest.mark.parametrize("values", [[1.0], [[np.nan]], [[np.inf]], np.zeros((2, 0))])
 def test_values_that_are_no_game_are_refused(values):
     with pytest.raises(InputError, match="values must"):

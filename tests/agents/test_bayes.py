@@ -224,7 +224,7 @@ def test_amplify_and_forward_is_exact_on_a_perfect_report_and_refused_on_others(
 
 
 def test_it_follows_a_scenario_that_changes_at_a_reset():
-    env, other = (gym.make("wsp/Allocation-v0", scenario=name) for name in ("stale", "stale"))
+    env, other = (gym.make("wsp/Allocation-v0", scenario="stale") for _ in range(2))
     agent, change = make_agent("bayes", env), {"scenario": {"report": {"error_db": 3}}}
     observation = env.reset(seed=0, options=change)[0]
     action = agent.predict(observation)[0]

@@ -13,14 +13,12 @@ from sb3_contrib import MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import (
-    DummyVecEnv,
     SubprocVecEnv,
     VecEnvWrapper,
     VecFrameStack,
     VecNormalize,
 )
 
-from helpers import ALL_IDS
 from outside_models import (
     EPISODES,
     SEED,
@@ -30,27 +28,17 @@ from outside_models import (
     by_hand,
     frozen,
     make,
+    saved,
     score,
     trained,
+    vec,
 )
 from wsp_agents import adapt, make_agent
-from wsp_agents.outside.models import Model
 from wsp_agents.sb3 import SharedPolicy
 from wsp_env import InputError
 
 MATCHING = "wsp/Matching-v1"
 SMALL = {"policy_kwargs": {"net_arch": [8]}}
-
-
-def vec(env_id, **options):
-    return DummyVecEnv([lambda: make(env_id, **options)])
-
-
-def saved(model, folder, statistics=None):
-    model.save(folder / "model.zip")
-    if statistics is not None:
-        statistics.save(folder / "vec_normalize.pkl")
-    return folder / "model.zip"
 
 
 @pytest.mark.parametrize(
@@ -320,30 +308,3 @@ def test_files_that_are_no_model_are_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             score(str(tmp_path / name))
-
-
-@pytest.mark.parametrize("env_id", ALL_IDS)
-def test_normalised_observations_are_told_from_plain_ones_at_every_step(env_id):
-    statistics = VecNormalize(vec(env_id))
-    own, space = statistics.get_attr("coordinates")[0], statistics.action_space
-    space.seed(0)
-    statistics.seed(0)
-    seen = statistics.reset()
-    for _ in range(20):
-        assert Model(None, last_seen=seen).lost_statistics(own)
-        assert not Model(None, last_seen=statistics.get_original_obs()).lost_statistics(own)
-        seen = statistics.step(space.sample()[None])[0]
-
-
-def test_statistics_are_also_missed_behind_a_wrap_or_a_new_normaliser(tmp_path):
-    wrap = partial(wrappers.FrameStackObservation, stack_size=2)
-    path = saved(trained(VecNormalize(DummyVecEnv([lambda: wrap(make(V0))]))), tmp_path)
-    fresh = PPO.load(path, VecNormalize(DummyVecEnv([lambda: wrap(make(V0))])))
-    for agent in (adapt(path, wrap=wrap), fresh):
-        with pytest.raises(InputError, match="statistics are not with it"):
-            score(agent)
-
-
-def test_a_model_of_another_task_with_the_same_spaces_is_refused():
-    with pytest.raises(InputError, match="cannot play the allocation task"):
-        score(PPO("MlpPolicy", make("wsp/Matching-v0")), primaries=4, secondaries=4)

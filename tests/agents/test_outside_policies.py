@@ -147,6 +147,7 @@ def test_a_policy_for_one_seat_takes_them_all(env_id):
         (3, "torch module, or a function"),
         (Opaque, "torch module, or a function"),
         (lambda seen: (seen[:4], seen[0]), "the action alone"),
+        (lambda seen: {"action": seen[:4]}, "the action alone"),
         (lambda seen: seen[:3], r"shape \(4,\), not \(3,\)"),
         (adapt("reference"), "without adapt"),
     ],

@@ -56,6 +56,7 @@ def test_it_loses_nothing_on_a_steady_channel():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error:.*cannot express")
+@pytest.mark.filterwarnings("ignore:The law of your channel")
 @pytest.mark.parametrize("seed", range(10))
 def test_it_decides_on_any_network(seed):
     options = rough_options(np.random.default_rng(seed))
@@ -72,6 +73,11 @@ def test_a_decision_depends_on_its_observation_and_the_scenario_in_play_alone():
     observations += [env.step(env.action_space.sample() / 3)[0] for _ in range(21)]
     alone = [threshold(env, observation) for observation in observations]
     np.testing.assert_allclose(agent.predict(np.array(observations))[0], alone, atol=1e-6)
+
+
+def test_what_it_assumes_of_a_users_channel_is_said():
+    with pytest.warns(UserWarning, match="your channel is unknown"):
+        make_agent("threshold", gym.make(RATES, channel=Rough()))
 
 
 def test_other_tasks_refuse_it():

@@ -8,8 +8,8 @@ import gymnasium as gym
 import pytest
 from stable_baselines3 import PPO
 
+from helpers import ALL_IDS
 from wsp_agents.zoo import hyperparams
-from wsp_env.tasks import TASKS
 
 
 @pytest.mark.slow
@@ -29,8 +29,8 @@ def test_rl_zoo_trains_with_the_shipped_hyperparameters(tmp_path):
     assert "graded" in next(tmp_path.rglob("config.yml")).read_text()
 
 
-@pytest.mark.parametrize("env_id", [task.env_id for task in TASKS.values()])
-def test_each_tasks_settings_make_a_working_environment(env_id):
+@pytest.mark.parametrize("env_id", ALL_IDS)
+def test_each_ids_settings_make_a_working_environment(env_id):
     env = gym.make(env_id, **hyperparams[env_id]["env_kwargs"])
     env.reset(seed=0)
     assert -100 < env.step(env.action_space.sample())[1] <= 1

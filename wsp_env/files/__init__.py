@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from wsp_env.files.documents import read_json
+from wsp_env.files.text import read_text
 from wsp_env.files.toml import dotted_items, parse_toml, read_toml
 from wsp_env.files.writing import check_can_be_folder, check_targets, replacing
 
@@ -39,6 +40,7 @@ __all__ = [
     "read_json",
     "read_numbers",
     "read_table",
+    "read_text",
     "read_toml",
     "replacing",
 ]

@@ -11,21 +11,15 @@ import numpy as np
 
 from wsp_agents.adapting import Adapted, AgentWarning, Described
 from wsp_agents.base import Agent
-from wsp_agents.outside import wrapped
+from wsp_agents.outside import evidence, wrapped
 from wsp_agents.outside.layers import Layer, Layered, Normalise, Stack, shape_after, stack_between
 from wsp_agents.outside.models import Model, read_model
-from wsp_agents.outside.policies import Seated, as_agent, is_policy, masks_in, takes_masks
+from wsp_agents.outside.policies import Seated, as_agent, is_model, is_policy, masks_in, takes_masks
 from wsp_env import InputError
 from wsp_env.errors import unknown
 from wsp_env.toolkit import Coordinates, Seats
 
 _SEATED = "It is made for one pair, and takes every PettingZoo seat of this network."
-_LOST = (
-    "The model learnt on normalised or otherwise changed observations, and the statistics are not "
-    "with it. Name a folder with its zip and its VecNormalize .pkl, or pass adapt(model, "
-    "wrap=lambda venv: VecNormalize.load(PATH, venv)). If only rewards were normalised, "
-    "wrap=lambda venv: VecNormalize(venv, norm_obs=False) says so."
-)
 
 
 class Home(NamedTuple):
@@ -56,19 +50,13 @@ def find_homes(told: Described, usual: Coordinates) -> list[Home]:
     for model in _models(told):
         check_task(model.env_id or usual.env_id, usual)  # two tasks can have the same spaces
     places = list(_places(told, usual))
-    if told.wrap is not None:
-        return _wrapped_homes(told, places)
-    for model in _models(told):
-        if names := model.unknown + model.unknown_outer:
-            raise InputError(
-                f"The model learnt behind {', '.join(names)}, which may change what it sees or "
-                "does. Pass adapt(model, wrap=...), with a function that adds its wrappers."
-            )
-    ways = [_whole, _resized] * (not told.seats) + [_seated] * (told.seats is not False)
-    homes = [home for way in ways for place in places if (home := way(told, place))]
-    if not homes:
-        raise _misfit(told, places)
-    return homes[:1] if has_spaces(told) else homes
+    homes = _plain_homes(told, places) if told.wrap is None else _wrapped_homes(told, places)
+    if not has_spaces(told):
+        return homes
+    model = _models(told)[0]
+    if is_model(model.policy) and not (told.env_id or model.env_id or told.seats or homes[0].note):
+        evidence.check_own_task(model, homes[0].coordinates)
+    return homes[:1]
 
 
 def bind(told: Described, env: Any) -> Adapted:
@@ -145,8 +133,8 @@ def _layers(model: Model, place: Coordinates) -> list[Layer] | None:
             _check_padding(model, own.low.size)
     if shape_after(layers, own.shape) != seen.shape:
         return None
-    if model.lost_statistics(place):
-        raise InputError(_LOST)
+    if evidence.lost_statistics(model, place):
+        raise InputError(evidence.LOST)
     return layers
 
 
@@ -187,8 +175,8 @@ def _resized(told: Described, place: Coordinates) -> Home | None:
     except (InputError, RuntimeError):  # another id's rows
         return None
     last = model.last_seen
-    if model.had_statistics if last is None else not all(map(model.spaces[0].contains, last)):
-        raise InputError(_LOST)
+    if model.had_statistics if last is None else evidence.is_outside(model, last):
+        raise InputError(evidence.LOST)
     note = "Its network was trained for other numbers of links, and is resized to these."
     return Home(place, partial(_agent, Model(policy), []), note)
 
@@ -221,6 +209,21 @@ def _seated(told: Described, place: Coordinates) -> Home | None:
     return Home(place, build, None if told.seats else _SEATED)
 
 
+def _plain_homes(told: Described, places: list[Coordinates]) -> list[Home]:
+    for model in _models(told):
+        if names := model.unknown + model.unknown_outer:
+            raise InputError(
+                f"The model learnt behind {', '.join(names)}, which may change what it sees or "
+                "does. Pass adapt(model, wrap=...), with a function that adds its wrappers."
+            )
+        evidence.warn_if_erased(model)
+    ways = [_whole, _resized] * (not told.seats) + [_seated] * (told.seats is not False)
+    homes = [home for way in ways for place in places if (home := way(told, place))]
+    if not homes:
+        raise _misfit(told, places)
+    return homes
+
+
 def _wrapped_homes(told: Described, places: list[Coordinates]) -> list[Home]:
     """`wrap` stands for the model's Gymnasium wrappers, and if it gives a `VecEnv`, for all."""
     assert told.wrap is not None
@@ -241,13 +244,11 @@ def _wrapped_homes(told: Described, places: list[Coordinates]) -> list[Home]:
         if not wrapped.statistics_in(env) and not any(isinstance(k, Normalise) for k in layers):
             if model.normalises:
                 raise InputError("The model learnt on normalised observations. Add that to wrap.")
-            shown = single and model.had_statistics and isinstance(model.last_seen, np.ndarray)
-            if shown and model.lost_statistics(place):
-                raise InputError(_LOST)
+            evidence.check_wrapped_statistics(model, place, env)
         homes.append(Home(place, partial(wrapped.Wrapped, model.policy, told.wrap, layers)))
     if not homes:
         raise errors[0] if len(errors) == len(places) else _misfit(told, places)
-    return homes if model.spaces is None else homes[:1]
+    return homes
 
 
 def _misfit(told: Described, places: list[Coordinates]) -> InputError:

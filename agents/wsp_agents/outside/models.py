@@ -14,11 +14,10 @@ from wsp_agents.outside.layers import Layer, Normalise, Stack
 from wsp_agents.outside.policies import takes_masks
 from wsp_agents.outside.wrapped import Tap, chain_of, is_fitted
 from wsp_agents.transfer import training_env
-from wsp_env import InputError, Scenario, decode_observation
-from wsp_env.toolkit import Coordinates
+from wsp_env import Scenario
 
 # Wrappers that leave observations and actions as they are, or whose work the spaces show.
-_HARMLESS = {
+HARMLESS = {
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "RecordVideo", "TimeLimit"),
     *("OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "Autoreset", "ClipAction"),
     *("NormalizeReward", "TransformReward", "ClipReward", "FlattenObservation", "RenderCollection"),
@@ -36,7 +35,8 @@ class Model:
     unknown: list[str] = field(default_factory=list)  # Gymnasium wrappers that cannot be redone
     unknown_outer: list[str] = field(default_factory=list)
     last_seen: Any = None  # the last observations of its training
-    had_statistics: bool = False  # it learnt behind a VecNormalize, of rewards at least
+    last_original: Any = None  # recent ones, from before any VecNormalize
+    had_statistics: bool | None = False  # a VecNormalize, of rewards at least; None is unknown
     env_id: str | None = None
     scenario: Scenario | None = None
     trusts_spaces: bool = True
@@ -55,25 +55,6 @@ class Model:
     def normalises(self) -> bool:
         """Whether statistics are at hand."""
         return any(isinstance(layer, Normalise) for layer in [*(self.inner or ()), *self.outer])
-
-    def lost_statistics(self, coordinates: Coordinates) -> bool:
-        """Whether it learnt on observations that these coordinates never give."""
-        if self.normalises:
-            return False
-        if not isinstance(self.last_seen, np.ndarray):
-            return self.had_statistics
-        space = coordinates.observation_space()
-        newest = self.last_seen.reshape(len(self.last_seen), -1)[:, -space.low.size :]
-        if newest.shape[1] < space.low.size:
-            return True
-        if (newest < space.low).any() or (newest > space.high).any():
-            return True
-        try:
-            return not np.allclose(
-                decode_observation(newest, coordinates.scenario).weights.max(axis=-1), 1
-            )
-        except InputError:
-            return True
 
 
 def read_model(policy: Any) -> Model:
@@ -97,8 +78,9 @@ def read_model(policy: Any) -> Model:
 def read_history(model: Model, attributes: dict[str, Any]) -> None:
     """Off-policy models keep original observations with or without a `VecNormalize`."""
     model.last_seen = attributes.get("_last_obs")
-    kept = attributes.get("_last_original_obs") is not None
-    model.had_statistics = kept and "buffer_size" not in attributes
+    model.last_original = attributes.get("_last_original_obs")
+    if model.last_original is not None:
+        model.had_statistics = None if "buffer_size" in attributes else True
 
 
 def _read_outer(model: Model, venv: Any) -> None:
@@ -113,7 +95,7 @@ def _read_outer(model: Model, venv: Any) -> None:
             model.had_statistics = True
     elif isinstance(venv, VecFrameStack):
         model.outer.insert(0, Stack(venv.stacked_obs.n_stack, flat=True, zeros=True))
-    elif type(venv).__name__ not in _HARMLESS:
+    elif type(venv).__name__ not in HARMLESS:
         model.unknown_outer.append(type(venv).__name__)
 
 
@@ -127,7 +109,7 @@ def _read_inner(model: Model, env: gym.Env) -> None:
             layers[-1] = stack._replace(flat=True)
         elif name == "NormalizeObservation":
             layers.append(Normalise.of(wrapper))
-        elif name not in _HARMLESS and not _changes_nothing(wrapper, takes_masks(model.policy)):
+        elif name not in HARMLESS and not _changes_nothing(wrapper, takes_masks(model.policy)):
             model.unknown.append(name)
     model.inner = layers
 
@@ -163,7 +145,7 @@ def _read_remote(model: Model, venv: Any) -> None:
         acts = venv.env_is_wrapped(gym.ActionWrapper, indices=0)[0]
     except (OSError, EOFError):  # it is closed
         return
-    for name in set(names) - _HARMLESS - {"FrameStackObservation"}:
+    for name in set(names) - HARMLESS - {"FrameStackObservation"}:
         if acts and "ClipAction" not in names:
             model.unknown.append(name)
         else:

@@ -113,7 +113,8 @@ class _Function:
     def _read(self, answer: Any, batch: tuple[int, ...]) -> np.ndarray:
         if isinstance(answer, tuple) and len(answer) == 2 and answer[1] is None:
             answer = answer[0]  # a `predict` on its own
-        if isinstance(answer, tuple | dict) and not all(map(np.isscalar, answer)):
+        several = isinstance(answer, tuple) and not all(map(np.isscalar, answer))
+        if several or isinstance(answer, dict):
             raise InputError(
                 "The policy must return the action alone. Put it in a function that picks that out."
             )

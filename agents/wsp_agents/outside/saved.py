@@ -8,13 +8,10 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from wsp_agents.adapting import AgentWarning
+from wsp_agents.outside import zoo_runs
 from wsp_agents.outside.layers import Normalise, Stack
 from wsp_agents.outside.models import Model, read_history
-from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, require
-from wsp_env.tasks import ENV_IDS, find_task
-
-_CONFIG, _ARGUMENTS = "config.yml", "args.yml"
 
 
 class Files(NamedTuple):
@@ -27,18 +24,17 @@ class Files(NamedTuple):
 
 
 def find_files(path: Path) -> Files | None:
-    """None if `path` is neither a zip nor a folder with one. A zip's neighbours are not named."""
+    """None if `path` is neither a zip nor a folder with one. No pickle beside a zip is named."""
     if not path.is_dir():
         if path.suffix.lower() == ".zip":
-            return Files(path)
+            return _with_settings(path, None, zoo_runs.settings_folder(path.parent))
         if Path(f"{path}.zip").is_file():
             raise InputError(f"There is no {path}. To load the pickles in {path}.zip, name it.")
         return None
-    for config in sorted(path.glob(f"*/{_CONFIG}")):
-        kept = config.parent
-        if (model := path / f"{kept.name}.zip").is_file():
-            others = kept / "vecnormalize.pkl", config, kept / _ARGUMENTS
-            return Files(model, *(file if file.is_file() else None for file in others))
+    if kept := zoo_runs.settings_folder(path):
+        for name in (f"{kept.name}.zip", zoo_runs.BEST):  # an unfinished run has only the second
+            if (path / name).is_file():
+                return _with_settings(path / name, _existing(kept / zoo_runs.STATISTICS), kept)
     models, statistics = (_visible(path, pattern) for pattern in ("*.[zZ][iI][pP]", "*.pkl"))
     statistics = [file for file in statistics if "buffer" not in file.name]
     if models and (len(models) > 1 or len(statistics) > 1):
@@ -46,7 +42,7 @@ def find_files(path: Path) -> Files | None:
             f"{path} holds {', '.join(file.name for file in models + statistics)}. Name one zip, "
             "or a folder with one zip and its VecNormalize statistics."
         )
-    return Files(models[0], *statistics) if models else None
+    return _with_settings(models[0], next(iter(statistics), None), kept) if models else None
 
 
 def load_model(files: Files) -> Model:
@@ -61,18 +57,23 @@ def load_model(files: Files) -> Model:
         stacklevel=2,
     )
     model = _read_zip(files.model)
-    config = _read_yaml(files.config) if files.config else {}
     if files.statistics:
         _add_statistics(model, files.statistics)
-    frames = config.get("frame_stack") or _frames_after(model)
+    frames = _frames_after(model)
+    if files.config:
+        frames = zoo_runs.read_settings(model, files.config, files.arguments)
     model.outer += [Stack(frames, flat=True, zeros=True)] if frames > 1 else []
-    model.unknown = _names(config.get("env_wrapper"))
-    model.unknown_outer = _names(config.get("vec_env_wrapper"))
-    if files.arguments:
-        arguments = _read_yaml(files.arguments)
-        if arguments.get("env") in ENV_IDS:
-            model.env_id, model.scenario = arguments["env"], _scenario(config, arguments)
     return model
+
+
+def _with_settings(model: Path, statistics: Path | None, kept: Path | None) -> Files:
+    if kept is None:
+        return Files(model, statistics)
+    return Files(model, statistics, kept / zoo_runs.CONFIG, _existing(kept / zoo_runs.ARGUMENTS))
+
+
+def _existing(file: Path) -> Path | None:
+    return file if file.is_file() else None
 
 
 def _visible(folder: Path, pattern: str) -> list[Path]:
@@ -116,49 +117,11 @@ def _frames_after(model: Model) -> int:
 
 def _add_statistics(model: Model, path: Path) -> None:
     try:
-        with path.open("rb") as file:
-            kept = SimpleNamespace(
-                **vars(pickle.load(file))
-            )  # without a VecEnv, it cannot be asked
+        with path.open("rb") as file:  # without a VecEnv, asking it for a missing name recurses
+            kept = SimpleNamespace(**vars(pickle.load(file)))
         model.had_statistics = False
         model.outer += [Normalise.of(kept)] if kept.norm_obs else []
     except Exception as error:
         raise InputError(
             f"{path} does not hold VecNormalize statistics ({error!r}). Restore it, or move it."
         ) from None
-
-
-def _read_yaml(path: Path) -> dict[str, Any]:
-    """RL Zoo writes Python objects. Here each becomes the plain values that it was built from."""
-    require("yaml", "rl")
-    import yaml
-
-    class Plain(yaml.SafeLoader):
-        pass
-
-    def plain(loader: Any, suffix: str, node: Any) -> Any:
-        if isinstance(node, yaml.SequenceNode):
-            items = loader.construct_sequence(node, deep=True)
-            return dict(*items) if suffix.endswith("OrderedDict") else items
-        return suffix.partition(":")[2]
-
-    Plain.add_multi_constructor("tag:yaml.org,2002:python/", plain)
-    try:
-        return dict(yaml.load(path.read_bytes(), Plain))
-    except (yaml.YAMLError, TypeError, ValueError):
-        raise InputError(f"{path} is not as RL Zoo wrote it. Restore it.") from None
-
-
-def _names(wrappers: Any) -> list[str]:
-    listed = wrappers if isinstance(wrappers, list) else [wrappers] if wrappers else []
-    return [str(next(iter(item)) if isinstance(item, dict) else item) for item in listed]
-
-
-def _scenario(config: dict[str, Any], arguments: dict[str, Any]) -> Scenario | None:
-    """None where it cannot be had, as when its file has moved."""
-    try:
-        given = dict(arguments.get("env_kwargs") or config.get("env_kwargs") or {})
-        keys = {k: v for k, v in given.items() if k.partition(".")[0] in Scenario.model_fields}
-        return load_scenario(given.get("scenario") or find_task(arguments["env"]).scenario, **keys)
-    except ValueError:
-        return None

@@ -80,6 +80,11 @@ def statistics_in(wrapped: Any) -> list[Any]:
     return [w for w in outer + inner if "obs_rms" in vars(w) and vars(w).get("norm_obs", True)]
 
 
+def has_vec_normalize(wrapped: Any) -> bool:
+    """Whether a `VecNormalize` is among the wrappers, if only for rewards."""
+    return any("norm_obs" in vars(wrapper) for wrapper in _vec_chain_of(wrapped))
+
+
 class Wrapped:
     """A policy with its wrappers. It plays the episodes that `prepare` names, in order."""
 

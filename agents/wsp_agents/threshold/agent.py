@@ -1,9 +1,11 @@
 """The `threshold` agent. docs/rates.md describes it."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
+from wsp_agents.adapting import AgentWarning
 from wsp_agents.base import Decision, Heuristic
 from wsp_agents.threshold.filling import Slots, fill
 from wsp_agents.threshold.forecast import Pairs, make_forecast
@@ -33,6 +35,13 @@ class Threshold(Heuristic):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
+        if self.env.has_own_channel:
+            warnings.warn(
+                "The law of your channel is unknown, so threshold forecasts the scenario's own. "
+                "The scenario's fading keys set this assumption, though not the gains.",
+                AgentWarning,
+                stacklevel=2,
+            )
         self._prepare(self.scenario)
 
     def _prepare(self, scenario: Scenario) -> None:
