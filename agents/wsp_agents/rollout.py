@@ -59,7 +59,7 @@ class Rollout(NamedTuple):
     """One agent's results. A metric that an episode leaves undefined is NaN."""
 
     metrics: dict[str, np.ndarray]  # by name, a value for each episode
-    decision_time_us: float
+    decision_time_us: float  # the median time of a `predict`, divided by its batch's size
 
 
 def roll_out(

@@ -141,7 +141,7 @@ def test_rl_zoos_files_are_read_as_editors_save_them_or_else_refused(tmp_path):
     text = (kept / "config.yml").read_text() + "# réglé\n"
     expected = by_hand(model, V1, vec_wrap=partial(VecFrameStack, n_stack=2))
     for encoding in ("cp1252", "utf-16-le", "utf-32"):
-        (kept / "config.yml").write_text(text, encoding, newline="\r\n")
+        (kept / "config.yml").write_text(text.replace("- 2", "-\xa02"), encoding, newline="\r\n")
         np.testing.assert_allclose((found := score(tmp_path)).episodes["cost"], expected, 1e-6)
     assert "scenario that it learnt on is unknown" in " ".join(found.notes)
     for damaged, message in [

@@ -59,7 +59,7 @@ def _read_yaml(path: Path, needed: str) -> dict[str, Any]:
         return suffix.partition(":")[2]
 
     Plain.add_multi_constructor("tag:yaml.org,2002:python/", plain)
-    text, where = read_text(path), ""
+    text, where = read_text(path).replace("\N{NO-BREAK SPACE}", " "), ""
     try:
         found = yaml.load(text, Plain)
     except (yaml.YAMLError, TypeError, ValueError, RecursionError) as error:
