@@ -16,6 +16,7 @@ from wsp_env.toolkit import Task
 
 _PARTS = ("weight_policy", "channel")  # the environment's arguments that change what agents meet
 _MOST_LISTED = 6
+VARIED = "varied"  # the built-in mix
 
 
 class TransferWarning(AgentWarning):
@@ -39,7 +40,11 @@ def transfer_note(agent: Any, env: Any) -> str | None:
         return None
     here = _parts(env)
     found = differences(parts, here) if parts and here else []
-    found += scenario_differences(env.coordinates.task, made_for, env.scenario)
+    if getattr(run, "mix", None) == VARIED:
+        found = [text for text in found if not text.startswith("weight_policy")]
+        found += varied_differences(made_for, env.scenario) + _never_drawn(made_for, env)
+    else:
+        found += scenario_differences(env.coordinates.task, made_for, env.scenario)
     if not found:
         return None
     return (
@@ -66,6 +71,21 @@ def scenario_differences(task: Task, made_for: dict[str, Any], scenario: Scenari
             if filecmp.cmp(made_for["trace"]["file"], here["trace"]["file"], shallow=False):
                 here["trace"]["file"] = made_for["trace"]["file"]
     return differences(*({k: v for k, v in s.items() if k not in free} for s in (made_for, here)))
+
+
+def varied_differences(made_for: dict[str, Any], scenario: Scenario) -> list[str]:
+    """The differences in what the built-in mix holds fixed."""
+    keys = ["protocol", "report"] + ["fading"] * (not scenario.report.is_perfect)
+    return differences(*({key: s.get(key) for key in keys} for s in (made_for, scenario.to_dict())))
+
+
+def _never_drawn(made_for: dict[str, Any], env: Any) -> list[str]:
+    scenario, found = env.scenario, []
+    if scenario.trace is not None and "trace" not in made_for:
+        found.append("no trace")
+    if env.coordinates.task.control.matching and scenario.primaries > scenario.secondaries:
+        found.append("no more primaries than secondaries")
+    return found
 
 
 def differences(recorded: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str]:

@@ -12,6 +12,7 @@ from rich.progress import TaskID
 from wsp_agents.training import Run, train
 from wsp_agents.training.runs import CURVE_FIGURE, CURVE_TABLE
 from wsp_env.errors import InputError, unknown
+from wsp_env.tasks import find_task
 from wsp_experiments.figures import REFERENCE
 from wsp_experiments.figures.chart import Chart, write_all
 from wsp_experiments.figures.kinds import learning_panel
@@ -19,6 +20,7 @@ from wsp_experiments.figures.style import GREEN, RED, Look, finish, looks, new_f
 from wsp_experiments.output import progress_bar
 from wsp_experiments.scoring.metrics import METRICS, ranking_metric
 
+_BOUND = "bound, with foresight"
 _UNSERVED = {
     "unserved_rate": Look("unserved", RED, "s", 5, "-."),
     "outage_rate": Look("avoidably unserved", GREEN, "x", 3.5, ":"),
@@ -76,6 +78,9 @@ def learning_curve(run: Run, metric: str | None = None) -> Figure:
     levels = {"gap_db": 0.0, "lifetime": run.curve[-1].get("reference_lifetime")}
     if levels.get(metric) is not None:
         rows.append({"agent": REFERENCE, "mean": levels[metric]})
+    last = run.curve[-1]
+    if metric == "gap_db" and "regret_db" in last and find_task(run.task).control.rates:
+        rows.append({"agent": _BOUND, "mean": last["gap_db"] - last["regret_db"]})
     table = pd.DataFrame(rows).assign(low=math.nan, high=math.nan)
     learning_panel(ax, table, METRICS[metric].axis, looks(table["agent"]))
     for key, look in _UNSERVED.items():

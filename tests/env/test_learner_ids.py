@@ -1,10 +1,12 @@
 """The `-v1` ids: other coordinates for the same episodes."""
 
+import copy
 import itertools
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy.stats import gmean
 
 from helpers import LEARNER_IDS, SPACES, Scripted
 from oracles import RADIOS, levels, rates
@@ -277,3 +279,18 @@ def test_thrift_is_0_for_the_reference_and_follows_the_priced_energy():
         charge = env.unwrapped.last_subframe.charge_j / 1e-5
     assert reward == 0
     assert charge.min() < 0.9
+
+
+def test_endurance_is_1_where_the_weights_are_its_prices():
+    env = gym.make("wsp/Weights-v0", reward="endurance", allocator="exact", battery_j=2e-5)
+    observation, _ = env.reset(seed=0)
+    for _ in range(30):
+        seen = decode_observation(observation, env.unwrapped.scenario)
+        means = seen.mean_gain_to_noise
+        hops = [gmean(means[..., 1], axis=1), gmean(means[..., 2]), gmean(means[..., 3])]
+        prices = (seen.charge + 0.1) ** -7 * np.concatenate(hops) ** -0.3
+        even = copy.deepcopy(env).step(np.zeros(12))[1]
+        observation, reward, *_ = env.step(env.unwrapped.encode_action(observation, weights=prices))
+        np.testing.assert_array_equal(env.unwrapped.last_subframe.mean_gain_to_noise, means)
+        assert reward == pytest.approx(1, abs=1e-5)
+    assert 0 < even < 0.99

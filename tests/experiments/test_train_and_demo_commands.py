@@ -51,11 +51,14 @@ def test_bad_input_exits_2_and_writes_nothing(wsp, tmp_path, command, message):
 @pytest.mark.slow
 def test_the_demo_learns_and_can_run_twice(wsp):
     wsp("demo --steps 16 --episodes 2")
-    printed = wsp("demo --steps 100000 --episodes 30")
+    printed = wsp("demo --steps 200000 --episodes 30")
     scores = json.loads(Path("runs/demo/results.json").read_text())["agents"]
-    gaps = [scores[name]["gap_db"]["mean"] for name in ("reference", "trained", "max_power")]
-    assert gaps[0] == 0 < gaps[1] < min(8, gaps[2] / 2)
-    assert f"{gaps[1]:.2f}" in printed
+    gap, room = scores["trained"]["gap_db"]["mean"], scores["reference"]["regret_db"]["mean"]
+    assert -room < gap < -1
+    assert f"{-gap:.2f} dB below" in printed
+    agent, reference, bound = learning_curve(read_run("runs/demo")).axes[0].lines
+    assert bound.get_ydata()[0] == pytest.approx(-room, abs=0.5)
+    assert bound.get_ydata()[0] < agent.get_ydata()[-1] < reference.get_ydata()[0]
     assert "random" in printed
     assert all(imread(f"runs/demo/{name}.png").std() > 0 for name in ("curve", "scores"))
 

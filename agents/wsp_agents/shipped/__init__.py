@@ -5,7 +5,7 @@ from typing import Any
 
 from wsp_agents.base import Agent
 from wsp_agents.training.runs import RECORD, Run, load_agent, read_run
-from wsp_agents.transfer import listed, scenario_differences
+from wsp_agents.transfer import listed, scenario_differences, varied_differences
 from wsp_env.errors import InputError, unknown
 
 _HOME = Path(__file__).parent
@@ -28,9 +28,15 @@ def shipped_agent(name: str, env: Any) -> Agent:
 
 
 def _suited(runs: dict[str, Run], env: Any) -> str:
+    """Of those that suit, one in the newest coordinates; and of those, a specialist."""
+    task, scenario = env.coordinates.task, env.scenario
     found = {
-        name: scenario_differences(env.coordinates.task, run.scenario, env.scenario)
-        for name, run in runs.items()
+        name: varied_differences(run.scenario, scenario)
+        if run.mix
+        else scenario_differences(task, run.scenario, scenario)
+        for name, run in sorted(
+            runs.items(), key=lambda item: (item[1].env_id != task.env_ids[-1], bool(item[1].mix))
+        )
     }
     if not found:
         raise InputError("No ppo agent is shipped for this task. Train one with `wsp train`.")

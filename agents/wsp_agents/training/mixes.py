@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wsp_agents.transfer import VARIED
 from wsp_env import Scenario, load_scenario
 from wsp_env.errors import unknown
 from wsp_env.toolkit import Coordinates, ScenarioSource, Task, load_factory
@@ -90,7 +91,7 @@ def _subframes(rng: np.random.Generator, task: Task, frame: int) -> int:
     return 1000 if task.aim == "lifetime" else frame * -(-int(rng.integers(10, 30)) // frame)
 
 
-MIXES: dict[str, Mix] = {"varied": varied}
+MIXES: dict[str, Mix] = {VARIED: varied}
 
 
 def find_mix(mix: Mix | str) -> Mix:

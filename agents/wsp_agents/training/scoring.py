@@ -10,7 +10,7 @@ from wsp_agents.rollout import roll_out
 from wsp_env.toolkit import Coordinates
 
 _EPISODES, _FEWEST_EPISODES, _MOST_PAIRS = 128, 2, 512
-_CURVE = ("gap_db", "outage_rate", "lifetime", "unserved_rate", "cost")
+_CURVE = ("gap_db", "outage_rate", "lifetime", "unserved_rate", "cost", "regret_db")
 
 
 class Scorer:

@@ -23,7 +23,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="The seed of training and scoring.")] = 0,
     episodes: Annotated[int, typer.Option(min=1, help="Unseen episodes to score on.")] = 200,
 ) -> None:
-    """Train a PPO agent from scratch for about two minutes, and score it against the reference."""
+    """Train PPO on Rates for about two minutes, and score it between the letter and the bound."""
     from wsp_agents.training.api import saved_run
     from wsp_agents.training.runs import CHECKPOINT, CURVE_FIGURE, RECORD, RUN_FILES, read_run
     from wsp_experiments.learning import train_with_display
@@ -37,13 +37,19 @@ def demo(
     if taken and not (read and read(out).note == _NOTE):
         raise InputError(f"{out} holds a {taken[0]} that no demo wrote. Choose another --out.")
 
-    print(f"Training PPO from scratch for {steps:,} steps, to choose one pair's θ and powers.")
-    train_with_display(
-        out, task="allocation", scenario="pair", steps=steps, seed=seed, note=_NOTE, force=True
+    print(
+        f"Training PPO from scratch for {steps:,} steps. Two links owe their rates over frames of "
+        "20 subframes, and it chooses when they send."
     )
-    floors = {name: name for name in ("max_power", "random")}
-    agents = {"reference": "reference", "trained": str(out.absolute())} | floors
-    result = api.evaluate("allocation", "pair", agents, episodes, seed)
+    train_with_display(out, task="rates", steps=steps, seed=seed, note=_NOTE, force=True)
+    agents = {"reference": "reference", "trained": str(out.absolute()), "threshold": "threshold"}
+    result = api.evaluate("rates", "deadline", agents | {"random": "random"}, episodes, seed)
     print_scores(result)
-    print("The reference is the letter's scheme. The agent met none of these episodes in training.")
+    gap, room = result.agents["trained"]["gap_db"], result.agents["reference"]["regret_db"]
+    print(
+        f"On episodes that it never met, the agent's cost is {abs(gap['mean']):.2f} dB "
+        f"{'below' if gap['mean'] < 0 else 'above'} that of the letter's scheme, the reference.\n"
+        f"Even with foresight, no schedule is more than {room['mean']:.2f} dB below. "
+        "threshold is the best classical rule here."
+    )
     print(written([out / CURVE_FIGURE, *result.save(out)]))
