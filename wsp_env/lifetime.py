@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog, minimize
+import scipy  # which loads its solvers at their first use
 
 from wsp_env.channels.custom import ChannelModel
 from wsp_env.channels.feed import ADVANCE, RESTART
@@ -132,7 +132,9 @@ class _Search:
 
         horizon = self._horizon
         options = {"maxfun": _REFINING_TRIES, "maxls": 5, "maxcor": _REFINING_TRIES}
-        minimize(loss, np.sqrt(self.best_prices), jac=True, method="L-BFGS-B", options=options)
+        scipy.optimize.minimize(
+            loss, np.sqrt(self.best_prices), jac=True, method="L-BFGS-B", options=options
+        )
 
     def cut(self) -> None:
         """Kelley's cutting planes: try the prices that look best against all schedules so far."""
@@ -170,7 +172,7 @@ class _Search:
 def _best_against(spent: np.ndarray) -> tuple[np.ndarray, float]:
     """The prices under which the cheapest of these (K, batteries) schedules costs the most."""
     cuts, batteries = spent.shape
-    result = linprog(
+    result = scipy.optimize.linprog(
         np.append(np.zeros(batteries), -1.0),
         A_ub=np.column_stack([-spent, np.ones(cuts)]),
         b_ub=np.zeros(cuts),

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from wsp_agents.weights import battery_capacity_j
 from wsp_env import Observation, Scenario, schedule
@@ -119,7 +119,7 @@ def _fading_samples(scenario: Scenario) -> np.ndarray:
     rng = np.random.default_rng(0)
     share = (rng.random(shape).argsort(axis=1) + rng.random(shape)) / _SAMPLES
     knots = (np.arange(4096) + 0.5) / 4096  # the quantile function is slow, so interpolate it
-    amplitude = stats.rice.ppf(knots, line_of_sight)
+    amplitude = scipy.stats.rice.ppf(knots, line_of_sight)
     power = np.interp(share, knots, amplitude**2 / np.mean(amplitude**2))
     power[..., 0] = power[..., :1, 0]  # a primary has one direct link
     return power

@@ -1,5 +1,7 @@
 """The `wsp` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -49,6 +51,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # redirected TOML and CSV, whatever the locale
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    # Torch's imports make a million lasting objects. Scanning them over and over takes seconds.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except (InputError, MissingExtraError, OSError) as error:

@@ -39,9 +39,9 @@ def train_with_display(out: Path, **request: Any) -> Run:
             phases[phase] = bar.add_task(phase, total=run.steps if run.curve else run.imitate)
         label = f"{phase}, {last_score(run)}" if run.curve else phase
         bar.update(phases[phase], completed=done, description=label)
-        if len(run.curve) > points and (not points or len(run.curve) % 5 == 0):
-            points = len(run.curve)
+        if len(run.curve) // 5 > points // 5:
             _draw(run, out)
+        points = len(run.curve)
 
     try:
         run = train(out=out, progress=show, **request)

@@ -1,19 +1,25 @@
 """Samples of a pair's gains some subframes ahead, given its latest report."""
 
+import functools
 from typing import Any, NamedTuple, Protocol
 
 import gymnasium as gym
 import numpy as np
-from scipy import special, stats
+import scipy
 
 from wsp_env import Scenario, decode_observation
 from wsp_env.toolkit import autocorrelation
 
 _SAMPLES = 32
-_RANKS = stats.qmc.Sobol(8, rng=np.random.default_rng(0)).random(_SAMPLES).argsort(0).argsort(0)
-_UNIFORM = (_RANKS.T.reshape(2, 4, _SAMPLES) + 0.5) / _SAMPLES
 _DEEPEST_FADE = 1e-4  # in a trace
 _MOST_LAGS, _WATCHED_PAIRS = 200, 128
+
+
+@functools.cache
+def _uniform() -> np.ndarray:
+    """(2, 4, S) fixed numbers between 0 and 1, evenly spread."""
+    points = scipy.stats.qmc.Sobol(8, rng=np.random.default_rng(0)).random(_SAMPLES)
+    return (points.argsort(0).argsort(0).T.reshape(2, 4, _SAMPLES) + 0.5) / _SAMPLES
 
 
 class Pairs(NamedTuple):
@@ -51,13 +57,13 @@ class Fading:
         kept, mean = autocorrelation(self._scenario, lags), pairs.mean[:, None]
         last, sight = np.sqrt(pairs.report[:, None]), np.sqrt(self._sight * mean)
         certainty = 2 * last * sight / np.maximum((1 - self._sight) * mean, 1e-100)
-        cosine = special.i1e(certainty) / special.i0e(certainty)  # von Mises's law
+        cosine = scipy.special.i1e(certainty) / scipy.special.i0e(certainty)  # von Mises's law
         known = np.hypot(
             kept * last * np.sqrt(np.maximum(1 - cosine**2, 0)),
             kept * last * cosine + (1 - kept) * sight,
         )
         fresh = np.sqrt((1 - kept**2) * (1 - self._sight) * mean)
-        tap = np.sqrt(-np.log1p(-_UNIFORM[0])) * np.exp(1j * np.pi * _UNIFORM[1])
+        tap = np.sqrt(-np.log1p(-_uniform()[0])) * np.exp(1j * np.pi * _uniform()[1])
         known, fresh = known[..., None], fresh[..., None]
         return (known + fresh * tap.real) ** 2 + (fresh * tap.imag) ** 2
 
@@ -77,7 +83,7 @@ class Fitted:
         centre, spread = (x[pairs.m, pairs.n][:, None] for x in (self._centre, self._spread))
         kept = self._kept.take(lags, mode="clip")[..., None]
         known = centre + kept * (_log_fading(pairs.report, pairs.mean)[:, None] - centre)
-        fresh = (spread * np.sqrt(1 - kept**2))[..., None] * special.ndtri(_UNIFORM[0])
+        fresh = (spread * np.sqrt(1 - kept**2))[..., None] * scipy.special.ndtri(_uniform()[0])
         return pairs.mean[:, None, :, None] * np.exp(known[..., None] + fresh)
 
 

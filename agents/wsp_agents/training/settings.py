@@ -124,13 +124,17 @@ _BY_ID: dict[str, dict[str, _Values]] = {
         | _steps(learning_rate=2e-3, noise=0.05, final_noise=0.02),
         "critic": _RAW_CRITIC | _SLOW_ACTOR,
     },
+    "wsp/Allocation-v1": {
+        "ppo": _batch(copies=512, rollout=1, batch_size=256, epochs=2) | {"learning_rate": 8e-3}
+    },
     "wsp/Matching-v1": {
-        "ppo": {"batch_size": 256, "epochs": 3, "noise": 0.1},
+        "ppo": _batch(copies=256, rollout=1, batch_size=128, epochs=1) | {"noise": 0.1},
         "a2c": {"noise": 0.1},
         "critic": _SLOW_ACTOR,
     },
     "wsp/Joint-v1": {
-        "ppo": {"batch_size": 256, "epochs": 2, "noise": 0.2},
+        "ppo": _batch(copies=256, rollout=1, batch_size=128, epochs=1)
+        | {"noise": 0.4, "final_noise": 0.15},
         "a2c": {"noise": 0.2},
         "critic": _SLOW_ACTOR,
     },
@@ -148,7 +152,9 @@ _BY_ID: dict[str, dict[str, _Values]] = {
 }
 # In a mix each row counts as a copy. Fresh rows cost less than a second pass over old ones.
 _MIXED = _batch(copies=4096, rollout=2, batch_size=1024, epochs=1) | {"learning_rate": 6e-3}
+_MIXED_AND_SHORT, _SHORT_STEPS = _batch(copies=1024, rollout=1, batch_size=512, epochs=1), 1_000_000
 _MIXED_BY_ID: dict[str, _Values] = {
+    "wsp/Joint-v1": {"noise": 0.2, "final_noise": 0.03},
     "wsp/Weights-v1": {"copies": 1024, "rollout": 8, "noise": 0.3, "final_noise": 0.15},
     "wsp/Rates-v0": {"copies": 1024, "rollout": 10, "epochs": 2, "learning_rate": 3e-3},
 }
@@ -194,7 +200,7 @@ def choose_settings(
         on_policy = _AFTER_IMITATION_IN_ROWS if in_rows else _AFTER_IMITATION
         values |= _AFTER_IMITATION_OFF_POLICY if algorithm.replays else on_policy
     if mixed:
-        return _for_a_mix(algo, coordinates, imitated, values, changes)
+        return _for_a_mix(algo, coordinates, steps, imitated, values, changes)
     links = scenario.primaries * scenario.secondaries
     fitting = max(2, _MOST_PAIRS // links)
     wanted = max(2, steps // (values["rollout"] * _FEWEST_UPDATES))
@@ -217,11 +223,17 @@ def choose_settings(
 
 
 def _for_a_mix(
-    algo: str, coordinates: Coordinates, imitated: bool, values: _Values, changes: Mapping[str, Any]
+    algo: str,
+    coordinates: Coordinates,
+    steps: int,
+    imitated: bool,
+    values: _Values,
+    changes: Mapping[str, Any],
 ) -> Settings:
     if algo != "ppo" or imitated or not isinstance(coordinates.observations, View):
         raise InputError("A mix trains with ppo, in a -v1 id or in Rates, and without --imitate.")
-    return _validated(values | _MIXED | _MIXED_BY_ID.get(coordinates.env_id, {}), changes)
+    values |= _MIXED | (_MIXED_AND_SHORT if steps < _SHORT_STEPS else {})
+    return _validated(values | _MIXED_BY_ID.get(coordinates.env_id, {}), changes)
 
 
 def check_changes(algo: str, changes: Mapping[str, Any]) -> None:
