@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -23,7 +23,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^from wsp_env\.([\w.]+) import", re.MULTILINE)
 _CONFIG: Any = numba.config
-_RESOLVED: dict[Hashable, Callable[..., Any]] = {}
+_RESOLVED: dict[object, Callable[..., Any]] = {}
 
 
 def kernel(function: F) -> F:
@@ -65,11 +65,11 @@ class _Callee:
     def __init__(self, function: Callable[..., Any], forceinline: bool) -> None:
         functools.update_wrapper(self, function)
         self._function = function
-        self._bare: Any = _compiled(function, no_cpython_wrapper=True, forceinline=forceinline)
-        self._numba_type_ = numba.typeof(self._bare)
+        bare: Any = _compiled(function, no_cpython_wrapper=True, forceinline=forceinline)
+        self._bare, self._numba_type_ = bare, numba.typeof(bare)
         # Numba would compile it again for each constant that it is called with.
-        template = self._bare.get_call_template
-        self._bare.get_call_template = lambda types, named: template(
+        template = bare.get_call_template
+        bare.get_call_template = lambda types, named: template(
             tuple(map(numba.types.unliteral, types)), named
         )
 
@@ -169,7 +169,7 @@ def resolve(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
     return _RESOLVED[key]
 
 
-def _kind(value: Any) -> Hashable:
+def _kind(value: Any) -> object:
     """What decides Numba's type for a value, found in a fraction of Numba's time."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.f_contiguous

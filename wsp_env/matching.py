@@ -5,7 +5,7 @@ full assignment. This one adds no large constant for unmatched rows, which would
 It can also start from lower bounds, and ask for a cost only when a path is about to use its pair.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,9 +75,12 @@ def make_matcher(rows: int, columns: int) -> Matcher:
         np.zeros((rows, columns), bool),
         np.zeros(rows, _ROW),
         np.zeros(columns, _COLUMN),
-        *np.zeros((2, columns)),
-        *np.zeros((3, columns), np.int64),
-        np.zeros(1, _PROGRESS),
+        potential=np.zeros(columns),
+        distance=np.zeros(columns),
+        reached_from=np.zeros(columns, np.int64),
+        order=np.zeros(columns, np.int64),
+        place=np.zeros(columns, np.int64),
+        progress=np.zeros(1, _PROGRESS),
     )
 
 
@@ -206,7 +209,7 @@ def _measure_again(matcher: Matcher, root: int, unsettled: int, n: int) -> None:
 
 
 @inline
-def _in_order(bits: int) -> int:
+def _in_order(bits: Any) -> Any:
     """A float's bits as an integer that sorts as the float does, and back again."""
     return bits ^ ((bits >> 63) & _MAGNITUDE)
 

@@ -125,8 +125,8 @@ def _match_many(
 ) -> None:
     """Match on lower bounds, and solve only the pairs that the search asks for.
 
-    All are solved after all where it asks for half of them, or where it has forbidden costs that
-    an unsolved pair might have: the result must be that of solving every pair, ties included.
+    The rest are solved too if it asks for half of the pairs, or if it has forbidden costs that an
+    unsolved pair might have. The result is that of solving every pair, ties included.
     """
     at, secondaries = matcher.progress[0], choices.shape[1]
     dearest, asked = most_wsp(model.grid, pairs.weights), 0

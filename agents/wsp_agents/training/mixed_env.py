@@ -3,7 +3,7 @@
 The actor treats every row alike, so a row can act on its own and earn its network's reward.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -14,7 +14,7 @@ from wsp_agents.row_network import Rows
 from wsp_agents.training.mixes import Mix
 from wsp_agents.training.settings import Settings
 from wsp_env import InputError, load_scenario
-from wsp_env.toolkit import SHARED, Coordinates
+from wsp_env.toolkit import SHARED, Coordinates, View
 
 SCENARIOS = 8  # in play at once
 _TWINS = 4
@@ -26,8 +26,7 @@ class _Slot:
     def __init__(
         self, coordinates: Coordinates, room: int, twins: int, seed: int, options: Any
     ) -> None:
-        self._view: Any = coordinates.observations
-        self._twins = twins
+        self._view, self._twins = cast(View, coordinates.observations), twins
         groups = room // (twins * self._view.rows)
         if not groups:
             raise InputError(
@@ -42,7 +41,7 @@ class _Slot:
             autoreset_mode="SameStep",
             **options,
         )
-        seeds = [seed + copy // twins for copy in range(groups * twins)]
+        seeds: Any = [seed + copy // twins for copy in range(groups * twins)]
         self._seen = self._env.reset(seed=seeds)[0]
         self.ended = np.zeros(groups * twins, bool)
 
