@@ -1,11 +1,12 @@
-"""The leaderboard: every agent on every built-in scenario that suits it."""
+"""The leaderboard: a table for each task, with agents in rows and scenarios in columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 
 from wsp_agents import make_agent
 from wsp_agents.registry import built_in_names
@@ -15,109 +16,123 @@ from wsp_env.errors import InputError, unknown
 from wsp_env.tasks import TASKS, find_task
 from wsp_env.toolkit import BUILT_IN, Task, why_no_bound
 from wsp_experiments import markdown
-from wsp_experiments.markdown import escape
 from wsp_experiments.scoring.api import evaluate
-from wsp_experiments.scoring.metrics import METRICS, present
+from wsp_experiments.scoring.intervals import intervals
+from wsp_experiments.scoring.metrics import METRICS
+from wsp_experiments.scoring.notes import FEW_EPISODES, NOTABLE_SHARE, unavoidable_share
 from wsp_experiments.scoring.results import Evaluation
 
 MARK = "<!-- Written by wsp leaderboard, format 1. Edits are lost when it is run again. -->"
 
 _MARGINS_DB = np.arange(21) / 2
 _TUNING_FACTOR = 10  # outages are rare and dear, so choosing a margin takes more episodes
-_COSTS = ("gap_db", "regret_db", "cost", "outage_rate", "unserved_rate", "lifetime")
-_LIFETIMES = (
-    "lifetime",
-    "lifetime_gain",
-    "bound_fraction",
-    "outage_rate",
-    "unserved_rate",
-    "gap_db",
-)
+# These add only batteries to `network`, or frames to `pair`. Other tasks would repeat those scores.
+_MADE_FOR: dict[str, Callable[[Task], bool]] = {
+    "lifetime": lambda task: task.aim == "lifetime",
+    "deadline": lambda task: task.control.rates,
+}
 
 
 class Board(NamedTuple):
-    """A task on a built-in scenario."""
+    """A task on a built-in scenario: one column of the page."""
 
     task: str
     scenario: str
 
 
+class _Headline(NamedTuple):
+    metric: str
+    sign: int  # 1 if lower is better
+    meaning: str
+
+
+_REGRET = _Headline("regret_db", 1, "Regret in dB: the cost above the optimum's. Lower is better.")
+_GAP = _Headline(
+    "gap_db", 1, "Gap in dB: a frame's cost above the reference's. Below 0 beats the reference."
+)
+_GAIN = _Headline(
+    "lifetime_gain",
+    -1,
+    "Lifetime gain: the time until a battery runs out, over that with equal weights. "
+    "Higher is better.",
+)
+
+
 def find_boards(tasks: Sequence[str] = (), scenarios: Sequence[str] = ()) -> list[Board]:
-    """The boards that leave the agent something to decide, among those named or else all."""
-    tasks = [find_task(task).name for task in tasks]
+    """The boards that leave the agent something to decide, among those named or else all.
+
+    One that only repeats another is left out, unless its scenario is named.
+    """
+    names = [find_task(task).name for task in tasks] or list(TASKS)
     for name in scenarios:
         if name not in BUILT_IN:
             raise unknown("built-in scenario", name, BUILT_IN)
     boards = [
-        Board(task, name)
-        for task in TASKS
+        Board(task.name, name)
+        for task in TASKS.values()
         for name in BUILT_IN
-        if task in (tasks or TASKS) and name in (scenarios or BUILT_IN) and _suits(task, name)
+        if task.name in names
+        and (name in scenarios if scenarios else name not in _MADE_FOR or _MADE_FOR[name](task))
+        and task.why_idle(load_scenario(name)) is None
     ]
     if not boards:
         raise InputError(
-            "No scenario named suits a task named. Matching and joint need several pairs, and "
-            "weights needs batteries."
+            "No scenario named suits a task named. Matching and joint need several pairs, "
+            "weights needs batteries, and rates needs frames of several subframes."
         )
     return boards
 
 
+def has_bound(board: Board) -> bool:
+    """Whether the lifetime bound holds there."""
+    return TASKS[board.task].aim == "lifetime" and not why_no_bound(load_scenario(board.scenario))
+
+
 def score_board(
     board: Board, episodes: int, seed: int, bound: bool, say: Callable[[str], None]
-) -> str:
-    """A board's section of the page. `say` is told why a shipped agent is left out."""
-    scenario, remarks = load_scenario(board.scenario), []
-    task = find_task(board.task)
-    agents, baseline = _analytical_agents(task), None
+) -> Evaluation:
+    """Every agent that suits the board. `say` is told why a shipped agent is left out."""
+    task, scenario = TASKS[board.task], load_scenario(board.scenario)
+    agents = _analytical_agents(task)
     if reason := _why_no_ppo(board):
         say(f"No ppo for {board.task} on {board.scenario}. {reason}")
     else:
         agents.append("ppo")
     if "margin" in built_in_names(task) and not scenario.report.is_perfect:
         margin = _best_margin(board.task, scenario, episodes * _TUNING_FACTOR, seed)
-        baseline = "bayes"  # differences are taken from the first agent
-        agents = [baseline, "bayes:0.01", margin, *agents]
-        remarks.append(
-            f"`{margin}` has the least gap of the margins from 0 to 10 dB in steps of 0.5 on "
-            f"{episodes * _TUNING_FACTOR:,} episodes of the `tune` stream. The last column is "
-            "paired by episode."
-        )
-    bound = bound and task.aim == "lifetime" and why_no_bound(scenario) is None
-    scored = evaluate(board.task, scenario, agents, episodes, seed, bound=bound)
-    parts = [
-        f"## {board.task.title()} on `{board.scenario}`",
-        " ".join([f"{escape(scenario.description)}.", *remarks]),
-        _table(scored, baseline),
-        "\n".join(f"- {escape(note)}" for note in scored.notes),
-    ]
-    return "\n\n".join(filter(None, parts))
+        agents += ["bayes", "bayes:0.01", margin]
+    return evaluate(board.task, scenario, agents, episodes, seed, bound=bound and has_bound(board))
 
 
-def write_page(sections: list[str], command: str, episodes: int, seed: int) -> str:
+def write_page(scored: Mapping[Board, Evaluation], command: str) -> str:
     """The whole page, in Markdown."""
+    settings = next(iter(scored.values())).settings
+    episodes, seed = settings["episodes"], settings["seed"]
+    too_few = f" Use at least {FEW_EPISODES} episodes." * (episodes < FEW_EPISODES)
     introduction = f"""{MARK}
 
 # Leaderboard
 
 Made by `{command}` with wsp-env {version("wsp-env")}.
 Every agent plays the same {episodes:,} episodes, those of seed {seed} in the `evaluate` stream.
-Figures are means with 95% intervals over episodes, and the best in the first column comes first.
+A cell is a mean with its 95% interval, and the best in each column is bold. A dash means that
+the agent was not run there.
 
-- **Gap** is the cost above the reference's, so below 0 beats it. **Regret** is the cost above the
-  optimum's. Both are means of dB, which forgive rare outages; **cost** is the plain mean.
-- The **outage rate** counts avoidable outages per link and subframe, and **unserved** all of them.
-  In Rates, costs and outages are a frame's, and the optimum is a lower bound.
-- With batteries an episode ends when a node cannot pay, so costs are means over the subframes
-  that an agent reached. **Lifetime** is in subframes, and its **gain** is over equal weights.
-- Matching and Joint are scored where there are several pairs, and Weights where there are
-  batteries. `ppo` appears where a shipped agent suits the scenario. `bayes` and a margin
-  appear where the channel report is imperfect; elsewhere `bayes` is `exact`. In Allocation
-  `greedy` and `auction` are the reference, and are left out."""
-    return "\n\n".join([introduction, *sections]) + "\n"
+- Cost is the weighted sum power plus a price for each avoidable outage. Regret and gap are means
+  of dB, which forgive rare outages, so a line under a table says where mean cost picks another
+  winner. With batteries, they cover only the subframes that an agent reached.
+- † marks an agent with avoidable outages on {NOTABLE_SHARE:.0%} of the links or more.
+- An interval cannot allow for outages too rare to appear in these episodes.{too_few}
+- `wsp evaluate --task TASK --scenario SCENARIO --agent AGENT` gives every other metric.
 
-
-def _suits(task: str, name: str) -> bool:
-    return find_task(task).why_idle(load_scenario(name)) is None
+The columns are built-in scenarios:"""
+    by_scenario = {board.scenario: found for board, found in reversed(list(scored.items()))}
+    described = (_describe(name, by_scenario[name]) for name in BUILT_IN if name in by_scenario)
+    parts = [introduction, "\n".join(described)]
+    for task in dict.fromkeys(board.task for board in scored):
+        columns = {board.scenario: found for board, found in scored.items() if board.task == task}
+        parts += _section(TASKS[task], columns)
+    return "\n\n".join(filter(None, parts)) + "\n"
 
 
 def _analytical_agents(task: Task) -> list[str]:
@@ -143,16 +158,78 @@ def _best_margin(task: str, scenario: Scenario, episodes: int, seed: int) -> str
     return str(rows.groupby("agent", sort=False)["gap_db"].mean().idxmin())
 
 
-def _table(scored: Evaluation, baseline: str | None) -> str:
-    scores = scored.agents
-    metrics, sign = (_LIFETIMES, -1) if find_task(scored.task).aim == "lifetime" else (_COSTS, 1)
-    shown = present(metrics, scores.values())
-    header, rows = ["agent", *(METRICS[metric].label for metric in shown)], []
-    for name in sorted(scores, key=lambda name: sign * scores[name][metrics[0]]["mean"]):
-        rows.append([f"`{name}`", *(markdown.interval(scores[name].get(m), m) for m in shown)])
-        if baseline is not None:
-            difference = scored.differences.get(name, {}).get("gap_db")
-            rows[-1].append(markdown.interval(difference, "gap_db"))
-    return markdown.table(
-        header if baseline is None else [*header, f"above `{baseline}` (dB)"], rows
-    )
+def _describe(name: str, scored: Evaluation) -> str:
+    line = f"- `{name}`: {markdown.escape(scored.scenario.description)}."
+    if margins := [agent for agent in scored.agents if agent.startswith("margin:")]:
+        line += (
+            f" `{margins[0]}` is the best margin from 0 to 10 dB in steps of 0.5, by its gap on "
+            f"{scored.settings['episodes'] * _TUNING_FACTOR:,} episodes of the `tune` stream."
+        )
+    share = unavoidable_share(rows for _, rows in scored.episodes.groupby("agent"))
+    if share >= NOTABLE_SHARE:
+        line += f" {share:.0%} of its links go unserved whatever an agent does, and are not scored."
+    return line
+
+
+def _section(task: Task, columns: Mapping[str, Evaluation]) -> list[str]:
+    headline = _GAIN if task.aim == "lifetime" else _GAP if task.control.rates else _REGRET
+    means = pd.DataFrame({name: _means(found, headline.metric) for name, found in columns.items()})
+    places = (headline.sign * means).rank()
+    order = sorted(means.index, key=lambda a: (places.loc[a].isna().sum(), places.loc[a].mean()))
+    rows = [[f"`{a}`", *(_cell(found, a, headline) for found in columns.values())] for a in order]
+    if any("bound" in found.episodes for found in columns.values()):
+        rows.insert(0, ["upper bound", *map(_bound_cell, columns.values())])
+    remarks = [
+        f"- On `{name}`, {remark}"
+        for name, found in columns.items()
+        for remark in _remarks(found, headline)
+    ]
+    table = markdown.table(["agent", *(f"`{name}`" for name in columns)], rows)
+    meaning = headline.meaning
+    if task.control.matching and not task.control.allocation:
+        meaning += " Every agent gets the reference's powers, and so shares their regret."
+    return [f"## {task.name.title()}", meaning, table, "\n".join(remarks)]
+
+
+def _means(scored: Evaluation, metric: str) -> pd.Series:
+    return pd.Series({agent: scores[metric]["mean"] for agent, scores in scored.agents.items()})
+
+
+def _winners(scored: Evaluation, headline: _Headline) -> list[str]:
+    """The best agent, and those whose means print the same."""
+    means = _means(scored, headline.metric)
+    best_first = means[(headline.sign * means).sort_values(kind="stable").index]
+    texts = best_first.map(METRICS[headline.metric].text)
+    return list(texts.index[texts == texts.iloc[0]])
+
+
+def _cell(scored: Evaluation, agent: str, headline: _Headline) -> str:
+    if (scores := scored.agents.get(agent)) is None:
+        return "–"
+    text = markdown.interval(scores[headline.metric], headline.metric)
+    bold = "**" * (agent in _winners(scored, headline))
+    return f"{bold}{text}{bold}" + " †" * (scores["outage_rate"]["mean"] >= NOTABLE_SHARE)
+
+
+def _bound_cell(scored: Evaluation) -> str:
+    """The gain of an agent that reached the bound in every episode."""
+    if "bound" not in scored.episodes:
+        return "–"
+    equal = scored.episodes.query("agent == 'equal' and lifetime > 0")
+    gains = pd.DataFrame({_GAIN.metric: equal["bound"] / equal["lifetime"]})
+    return markdown.interval(intervals(gains).get(_GAIN.metric), _GAIN.metric)
+
+
+def _remarks(scored: Evaluation, headline: _Headline) -> Iterator[str]:
+    """What the column's one metric hides."""
+    if headline is _GAIN:
+        if scored.episodes["truncated"].any():
+            yield "some episodes end with every node alive, so their lifetimes are lower limits."
+    else:
+        costs, winners = _means(scored, "cost"), _winners(scored, headline)
+        least, winning = (METRICS["cost"].text(c.min()) for c in (costs, costs[winners]))
+        if least != winning:
+            yield (
+                f"mean cost ranks `{costs.idxmin()}` first: {least} W, against {winning} W for "
+                f"`{costs[winners].idxmin()}`."
+            )

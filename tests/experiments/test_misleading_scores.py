@@ -6,6 +6,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 from wsp_agents import make_agent
@@ -13,6 +14,7 @@ from wsp_agents.training import read_run
 from wsp_experiments import evaluate
 from wsp_experiments.learning import learning_curve
 from wsp_experiments.scoring import figures
+from wsp_experiments.scoring.notes import on_unserved_links
 
 STORED_RUN = Path(__file__).parents[1] / "stored" / "run-v1"
 BRIEF = {"episodes": 2, "subframes": 3}
@@ -53,9 +55,10 @@ def test_an_agent_that_saves_power_by_serving_nobody_is_named_and_has_the_higher
     assert result.notes[0].startswith("idle: links that could be served go unserved")
 
 
-def test_the_leaderboard_shows_unserved_links_and_mean_cost(wsp):
-    wsp("leaderboard --out page.md --scenario paper --episodes 2")
-    assert "| cost (W) | outage rate | unserved |" in Path("page.md").read_text()
+def test_an_agent_without_a_score_hides_no_note_on_the_others():
+    scored = pd.DataFrame({"unserved_rate": [0.5], "outage_rate": 0.0, "wsp_w": 1.0})
+    (note,) = on_unserved_links({"dead": scored * np.nan, "alive": scored})
+    assert "whatever an agent does" in note
 
 
 def test_training_shows_unserved_links_and_calls_no_trained_row_unseen(wsp):

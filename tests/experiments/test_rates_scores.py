@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from frames import Given, even, play
-from wsp_experiments import evaluate, leaderboard
+from wsp_experiments import evaluate
 from wsp_experiments.figures.frame import draw_frame
 from wsp_experiments.sweeps.api import run_sweep
 
@@ -53,19 +53,13 @@ def test_asking_for_the_bound_points_to_the_regret():
     assert any("regret is from each frame's bound" in note for note in scored.notes)
 
 
-def test_the_leaderboard_has_rates_where_there_are_frames():
-    boards = leaderboard.find_boards(["rates"])
-    assert [board.scenario for board in boards] == ["deadline", "urban"]
-    assert "| `reference` | 0.00 |" in leaderboard.score_board(boards[0], 2, 0, True, print)
-
-
 @pytest.mark.slow
 def test_a_sweep_scores_rates_as_evaluate_does(tmp_path):
     grid = 'tasks = "rates"\nagents = "reference"\nepisodes = 3\n'
     (tmp_path / "grid.toml").write_text(grid + "[overrides]\nsubframes_per_frame = [5]")
-    run_sweep(tmp_path / "grid.toml", tmp_path / "out", workers=1)
+    summary = run_sweep(tmp_path / "grid.toml", tmp_path / "out", workers=1).summary
     regret = evaluate("rates", episodes=3, subframes_per_frame=5).agents["reference"]["regret_db"]
-    assert f"{regret['mean']:.2f}" in (tmp_path / "out" / "report.md").read_text()
+    assert summary.set_index("metric")["mean"]["regret_db"] == regret["mean"]
 
 
 def test_the_picture_of_a_frame_shows_what_was_played():

@@ -4,7 +4,7 @@
 the seed, so that a sweep can count equal notes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,27 +13,32 @@ from wsp_env import Scenario
 
 Tables = dict[str, pd.DataFrame]
 
-_NOTABLE_SHARE = 0.01  # of the links
-_FEW_EPISODES, _FEW_WITH_OUTAGES, _FEW_STRETCHES = 30, 10, 5
+NOTABLE_SHARE = 0.01  # of the links
+FEW_EPISODES, _FEW_WITH_OUTAGES, _FEW_STRETCHES = 30, 10, 5
+
+
+def unavoidable_share(tables: Iterable[pd.DataFrame]) -> float:
+    """The most links that no decision could serve, in the episodes of any agent with a score."""
+    return float(pd.Series([(t["unserved_rate"] - t["outage_rate"]).mean() for t in tables]).max())
 
 
 def on_unserved_links(tables: Tables) -> Iterator[str]:
     """Where links that go unserved make a gap or a WSP look good."""
-    unavoidable = max((t["unserved_rate"] - t["outage_rate"]).mean() for t in tables.values())
+    unavoidable = unavoidable_share(tables.values())
     if unavoidable == 1:
         yield (
             "No link can be served in these episodes, so every link is unserved and the scores "
             "say nothing about an agent. Lower the rates, or raise radio.p_max_dbm or the gains."
         )
-    elif unavoidable >= _NOTABLE_SHARE:
+    elif unavoidable >= NOTABLE_SHARE:
         yield (
-            f"At least {_NOTABLE_SHARE:.0%} of the links are unserved whatever an agent does. "
+            f"At least {NOTABLE_SHARE:.0%} of the links are unserved whatever an agent does. "
             "Only unserved_rate counts them: gap, regret, cost, WSP and outage rate do not."
         )
     means = pd.DataFrame({name: t[["wsp_w", "outage_rate"]].mean() for name, t in tables.items()})
     wsp, outages = means.to_numpy()
     outranks = ((wsp[:, None] < wsp) & (outages[:, None] > outages)).any(axis=1)
-    if names := list(means.columns[outranks | (outages >= _NOTABLE_SHARE)]):
+    if names := list(means.columns[outranks | (outages >= NOTABLE_SHARE)]):
         yield (
             f"{', '.join(names)}: links that could be served go unserved, which WSP does not "
             "charge for. Compare cost, which does."
@@ -51,10 +56,10 @@ def on_intervals(tables: Tables, safe_decisions: bool, perfect: bool) -> Iterato
     if episodes == 1:
         yield "One episode gives no interval: low and high repeat the mean."
         return
-    if episodes < _FEW_EPISODES:
+    if episodes < FEW_EPISODES:
         yield (
             f"{episodes} episodes can miss rare outages, and no interval then holds its 95%. "
-            f"Use at least {_FEW_EPISODES}."
+            f"Use at least {FEW_EPISODES}."
         )
         return
     rare = []
