@@ -6,6 +6,7 @@ They import from here, `wsp_env`, `wsp_env.errors`, `wsp_env.files`, `wsp_env.ta
 
 from wsp_env.allocation.random import random_levels
 from wsp_env.channels.fading import autocorrelation, wavelength_m
+from wsp_env.channels.replay import stream_rows
 from wsp_env.checks import real_array, whole_number
 from wsp_env.codings.prices import PRICE_DB
 from wsp_env.codings.views import SHARED, USUAL_DB, View
@@ -66,6 +67,7 @@ __all__ = [
     "play_episodes",
     "random_levels",
     "real_array",
+    "stream_rows",
     "subroutine",
     "unused_keys",
     "wavelength_m",

@@ -11,6 +11,7 @@ from matplotlib.image import imread
 from scipy import stats
 
 from wsp_experiments import evaluate
+from wsp_experiments.scoring.outputs import evaluation_outputs
 from wsp_experiments.scoring.study import Choice
 from wsp_experiments.sweeps.saved import redraw_sweep
 
@@ -101,6 +102,23 @@ def test_a_sweep_whose_cells_are_gone_is_drawn_with_a_warning():
     assert [chart.name for chart in charts] == ["gap_db_vs_fading.correlation"]
 
 
+@pytest.mark.usefixtures("stored")
+@pytest.mark.parametrize("name", ["curves.csv", "baselines.csv"])
+def test_a_users_table_in_a_sweeps_folder_is_neither_read_nor_replaced(name):
+    Path("sweep", name).write_text("my,own\n1,2")
+    with pytest.warns(UserWarning, match=f"{name} is not from a sweep"):
+        charts, files = redraw_sweep(Path("sweep"), Choice(x="steps"))
+    assert (len(charts), name in files) == (2, False)
+
+
+def test_the_reference_is_black_under_any_label():
+    scored = evaluate("weights", agents=["reference", "inverse"], episodes=2, battery_j=1e-5)
+    choice = Choice(agents=["reference=Letter", "inverse"])
+    charts, _ = evaluation_outputs(scored.to_dict(), scored.episodes, None, choice)
+    first = {chart.name: chart.draw(chart.table).axes[0].lines[0].get_color() for chart in charts}
+    assert first == dict.fromkeys(["scores", "lifetime_distribution", "survival"], "black")
+
+
 @pytest.mark.slow
 def test_a_choice_of_agents_keeps_the_saved_course_of_the_others(wsp):
     evaluate("weights", agents=["equal", "inverse"], episodes=2, battery_j=1e-5).save("r")
@@ -129,7 +147,6 @@ def test_a_choice_of_agents_keeps_the_saved_course_of_the_others(wsp):
         ("results", {"results/results.json": '{"version": 2}'}, "Upgrade"),
         ("results", {"results/results.json": '{"version": 1}'}, "results.json is damaged"),
         ("results", {"results/episodes.csv": "agent,episode,cost\na,0,x"}, "line 2"),
-        ("sweep", {"sweep/curves.csv": "my,own\n1,2"}, "not from a sweep"),
     ],
 )
 def test_bad_input_names_the_cure_and_writes_nothing(wsp, arguments, damage, message):

@@ -10,7 +10,7 @@ from wsp_env import InputError
 from wsp_experiments import evaluate
 from wsp_experiments.scoring.charts import study_charts
 from wsp_experiments.scoring.study import Choice
-from wsp_experiments.sweeps import report, workers
+from wsp_experiments.sweeps import api, report, workers
 from wsp_experiments.sweeps.api import run_sweep
 from wsp_experiments.sweeps.cell import Outcome
 from wsp_experiments.sweeps.grid import Grid
@@ -133,9 +133,21 @@ def test_a_new_grid_removes_the_last_ones_figures_and_nothing_of_the_users(tmp_p
         (tmp_path / name).touch()
     Store(tmp_path).begin()
     assert [path.name for path in tmp_path.glob("*.png")] == ["cost_vs_mine.png"]
+
+
+def test_a_users_table_of_the_same_name_stops_no_sweep_and_is_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "run_cell", lambda *_: Outcome(error="It broke."))
+    monkeypatch.setattr(api, "curve_table", lambda *_: pd.DataFrame({"steps": [0]}))
+    (tmp_path / "s.toml").write_text('agents = "exact"')
     (tmp_path / "curves.csv").write_text("steps,gap\n1,2")
-    with pytest.raises(InputError, match=r"curves\.csv is not from a sweep"):
-        Store(tmp_path)
+    with pytest.warns(UserWarning, match=r"curves\.csv is not from a sweep"):
+        assert run_sweep(tmp_path / "s.toml", tmp_path).cells == 1
+    assert (tmp_path / "curves.csv").read_text() == "steps,gap\n1,2"
+
+
+def test_settings_of_training_without_an_algorithm_get_a_warning():
+    with pytest.warns(UserWarning, match=r"\[training\] has no effect"):
+        Grid.model_validate({"agents": "exact", "training": {"steps": 5}}).check()
 
 
 @pytest.mark.slow

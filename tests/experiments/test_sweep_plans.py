@@ -119,6 +119,7 @@ def test_every_setting_that_changes_a_result_changes_the_key(file):
     assert len({keys(file(text))[0] for text in texts}) == len(texts)
 
 
+@pytest.mark.filterwarnings("ignore:.training. has no effect")
 def test_a_grid_that_grows_or_moves_keeps_its_keys(file, tmp_path):
     (before,) = keys(file(REFERENCE + "seeds = 1"))
     (tmp_path / "same.toml").write_text('base = "pair"')

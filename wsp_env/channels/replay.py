@@ -26,10 +26,11 @@ class Replay:
     def __init__(self, scenario: Scenario, feed: Feed, stream: str) -> None:
         assert scenario.trace is not None
         path, share = scenario.trace.file, scenario.trace.train_share
-        training = self._gains = _load(path, feed.mean.shape[1:])
-        if share is not None:
-            training, evaluation = np.split(training, [int(len(training) * share)])
-            self._gains = evaluation if stream == "evaluate" else training
+        gains = _load(path, feed.mean.shape[1:])
+        training, self._gains = (
+            stream_rows(gains, share, "train"),
+            stream_rows(gains, share, stream),
+        )
         self._starts = len(self._gains) - (scenario.subframes + scenario.report.delay) + 1
         if self._starts < 1 or not len(training):
             raise InputError(
@@ -61,6 +62,14 @@ class Replay:
         # Only an episode's last observation, which is never played, can lie past the last row.
         push(self._feed, copies, self._gains.take(self._row[copies], axis=0, mode="clip"))
         self._row[copies] += 1
+
+
+def stream_rows(gains: np.ndarray, train_share: float | None, stream: str) -> np.ndarray:
+    """The rows of a trace that a stream replays."""
+    if train_share is None:
+        return gains
+    training, evaluation = np.split(gains, [int(len(gains) * train_share)])
+    return evaluation if stream == "evaluate" else training
 
 
 def _load(path: Path, shape: tuple[int, ...]) -> np.ndarray:

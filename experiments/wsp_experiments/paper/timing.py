@@ -1,7 +1,9 @@
 """Fig. 7 and Table I: computation time, and how it grows with the grids.
 
-Times are this thread's CPU time for `allocate`, input checks included. The cases of a table take
-turns, so a busy spell on the machine touches them all, and each reports its median.
+Times are this thread's CPU time for a call, input checks included. The cases of a table take
+turns, so a busy spell on the machine touches them all, and each reports its median. A batch repeats
+its pairs, which suits the branch predictor, and shares one table of required SNRs, which helps
+`exact`.
 """
 
 import functools

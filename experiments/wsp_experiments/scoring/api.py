@@ -80,28 +80,17 @@ def evaluate(
 
 
 def prepare(
-    task: str,
-    source: ScenarioSource | None,
-    agents: Any,
-    episodes: int,
-    seed: int,
-    /,
-    *,
-    bound: bool = False,
-    stream: str = "evaluate",
-    weight_policy: Any = None,
-    channel: Any = None,
-    action_type: str | None = None,
-    threads: int = 1,
-    progress: bool = False,
-    **overrides: Any,
+    task: str, source: ScenarioSource | None, agents: Any, episodes: int, seed: int, /, **given: Any
 ) -> Callable[[], Evaluation]:
     """Check the arguments of `evaluate` and make its agents. Returns the rest of its work."""
     if whole_number("episodes", episodes, 1) > _MOST_EPISODES:
         raise InputError(f"episodes must be at most {_MOST_EPISODES:,}.")
     seed = whole_number("seed", seed, 0)
-    shared: dict[str, Any] = {"stream": stream, "channel": channel, "threads": threads}
-    options: dict[str, Any] = shared | {"weight_policy": weight_policy}
+    defaults = evaluate.__kwdefaults__ or {}
+    asked, overrides = defaults | given, {k: v for k, v in given.items() if k not in defaults}
+    shared = {key: asked[key] for key in ("stream", "channel", "threads")}
+    options = shared | {"weight_policy": asked["weight_policy"]}
+    bound, stream, action_type = asked["bound"], asked["stream"], asked["action_type"]
     chosen = find_task(task)
     scenario = load_scenario(chosen.scenario if source is None else source, **overrides)
     usual = Coordinates(task, scenario, action_type or "box")
@@ -111,14 +100,14 @@ def prepare(
     entrants, early = enter(
         agents, env, seed, usual.env_id if task != chosen.name else None, action_type
     )
-    early += unused_keys(scenario, own_channel=channel is not None)
+    early += unused_keys(scenario, own_channel=asked["channel"] is not None)
     if bound and (reason := _why_no_bound(chosen, scenario)):
         early.append(reason + " No bound is given.")
         bound = False
 
     def score() -> Evaluation:
         notes = list(early)
-        with progress_bar(progress) as bar:
+        with progress_bar(asked["progress"]) as bar:
             play = partial(_play, episodes, seed, bar)
             played, homes = {}, {}
             for name, entrant in entrants.items():
@@ -140,8 +129,8 @@ def prepare(
             "episodes": int(episodes),
             "seed": seed,
             "stream": stream,
-            "weight_policy": label_of(weight_policy),
-            "channel": label_of(channel),
+            "weight_policy": label_of(asked["weight_policy"]),
+            "channel": label_of(asked["channel"]),
             "played": homes,
         }
         notes += noted.on_unserved_links(tables)

@@ -117,13 +117,15 @@ def _side_by_side(study: Study, metrics: Sequence[str]) -> Iterator[Chart]:
         task = rows["task"].iloc[0]
         panels = list(metrics) or figures.usual_panels(task, set(rows["metric"]))
         table = rows.loc[rows["metric"].isin(panels), ["agent", "metric", *ENDS]]
-        draw = partial(_draw_scores, task, panels, in_words(setting))
+        draw = partial(_draw_scores, task, panels, in_words(setting), study.reference)
         if len(table):
             yield Chart(_named(study.name, setting), table, draw)
 
 
-def _draw_scores(task: str, metrics: list[str], title: str, table: pd.DataFrame) -> Figure:
-    return figures.scores(by_agent(table), task, metrics, title)
+def _draw_scores(
+    task: str, metrics: list[str], title: str, reference: str, table: pd.DataFrame
+) -> Figure:
+    return figures.scores(by_agent(table), task, metrics, title, reference)
 
 
 def _learning(study: Study, metrics: Sequence[str]) -> Iterator[Chart]:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from wsp_env import Scenario
-from wsp_experiments.figures import kinds
+from wsp_experiments.figures import REFERENCE, kinds
 from wsp_experiments.figures.chart import Chart
 from wsp_experiments.figures.scales import Extent, fit_scale
 from wsp_experiments.figures.style import (
@@ -37,11 +37,17 @@ def usual_panels(task: str, known: Container[str]) -> list[str]:
     return [name for name in _PANELS[ranking_metric(task, known)] if name in known]
 
 
-def scores(agents: Scores, task: str, metrics: Sequence[str] = (), title: str = "") -> Figure:
+def scores(
+    agents: Scores,
+    task: str,
+    metrics: Sequence[str] = (),
+    title: str = "",
+    reference: str = REFERENCE,
+) -> Figure:
     """Each agent's means with their intervals, a panel for each metric."""
     known = present(METRICS, agents.values())
     panels = present(metrics, agents.values()) or usual_panels(task, known)
-    names, shown = [plain_label(name, 20) for name in agents], looks(agents)
+    names, shown = [plain_label(name, 20) for name in agents], looks(agents, reference)
     row_height = 0.06 + 0.13 * max(name.count("\n") + 1 for name in names)
     figure = new_figure(height=len(panels) * (0.55 + row_height * len(agents)))
     for ax, name in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
@@ -60,10 +66,10 @@ def scores(agents: Scores, task: str, metrics: Sequence[str] = (), title: str = 
     return finish(figure, title)
 
 
-def survival(episodes: pd.DataFrame, subframes: int) -> Chart:
+def survival(episodes: pd.DataFrame, subframes: int, reference: str = REFERENCE) -> Chart:
     """The share of networks still alive. A truncated episode never counts as a death."""
     end = int(max(episodes.filter(["lifetime", "bound"]).max().max(), 1))
-    parts, shown = [], looks(episodes["agent"])
+    parts, shown = [], looks(episodes["agent"], reference)
     for name, rows in episodes.groupby("agent", sort=False):
         deaths = rows["lifetime"][~rows["truncated"].astype(bool)]
         if cut := len(rows) - len(deaths):

@@ -53,9 +53,8 @@ def evaluation_outputs(
     charts, files = study_outputs(study, choice)
     if "lifetime" in episodes and (not choice.metrics or "lifetime" in choice.metrics):
         labels = choose_agents(choice.agents or list(record["agents"]), list(record["agents"]))
-        charts.append(
-            figures.survival(relabelled(episodes, labels), record["scenario"]["subframes"])
-        )
+        longest, reference = record["scenario"]["subframes"], study.only(choice.agents).reference
+        charts.append(figures.survival(relabelled(episodes, labels), longest, reference))
         if batteries is not None:
             course = relabelled(batteries, labels).astype({"subframe": "Int64"})
             charts.append(Chart("batteries", course, figures.batteries))

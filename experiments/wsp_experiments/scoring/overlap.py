@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal
 
 from wsp_env import Scenario
+from wsp_env.toolkit import stream_rows
 
 _MOST_VALUES = 2**21  # a large trace's memory is judged from some of its links
 
@@ -14,10 +15,8 @@ def independent_stretches(scenario: Scenario, stream: str, played: float) -> flo
     `played` is the mean number of subframes in an episode.
     """
     assert scenario.trace is not None
-    gains = np.load(scenario.trace.file, mmap_mode="r")
-    if (share := scenario.trace.train_share) is not None:
-        training, evaluation = np.split(gains, [int(len(gains) * share)])
-        gains = evaluation if stream == "evaluate" else training
+    whole = np.load(scenario.trace.file, mmap_mode="r")
+    gains = stream_rows(whole, scenario.trace.train_share, stream)
     reached = len(gains) - scenario.report.delay - scenario.subframes + played
     return max(reached / (played + _memory(gains.reshape(len(gains), -1)) - 1), 1.0)
 

@@ -135,7 +135,7 @@ def _write(
     files = {TABLE: sweep.results, SUMMARY: sweep.summary, REPORT: page} | typeset
     files |= {name: rows for name, rows in {CURVES: curves, LEVELS: levels}.items() if len(rows)}
     store.mark([*typeset, *(name for chart in drawn for name in chart.files)])
-    write_all(store.folder, [], files)  # first, as drawing takes a while
+    write_all(store.folder, [], files, keep=store.foreign)  # first, as drawing takes a while
     for chart in drawn:
         write_all(store.folder, [chart], {})
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, TypeVar
@@ -131,6 +132,8 @@ class Grid(_Table):
                 f"training.{next(iter(self.training.axes))} lists values, but nothing is trained. "
                 'Name algorithms, such as algorithms = ["ppo"].'
             )
+        if self.training.model_fields_set and not self.algorithms:
+            warnings.warn("[training] has no effect, as no algorithms are named.", stacklevel=2)
         ways = math.prod(map(len, self.training.axes.values()))
         agents = len(self.agents) + len(self.algorithms) * ways
         counts = [len(self.tasks), len(self.scenarios) or 1, agents, len(self.seeds)]
@@ -143,7 +146,7 @@ class Grid(_Table):
             raise InputError("exclude leaves no cell. Remove a rule.")
 
     def _scenarios(self, task: str) -> list[str]:
-        default = find_task(task).scenario
+        default = find_task(task).scenario  # refuses an unknown task, whatever the scenarios
         return self.scenarios or [default]
 
     def _check_rule(self, rule: dict[str, Any]) -> None:

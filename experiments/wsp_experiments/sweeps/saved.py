@@ -25,7 +25,7 @@ from wsp_experiments.scoring.study import (
     key_text,
 )
 from wsp_experiments.sweeps.cell import EPISODES, FORMAT_VERSION, RUN
-from wsp_experiments.sweeps.store import CELLS, CURVES, LEVELS, MARK, SUMMARY, TABLE, is_a_sweeps
+from wsp_experiments.sweeps.store import CELLS, CURVES, LEVELS, MARK, SUMMARY, TABLE, foreign_tables
 
 _NAMES = ["task", "scenario", "agent", "trained", "metric"]
 _NO_KEYS = {"agent", "trained", "seed", "seeds", "failed", "metric", "cell", *ENDS}
@@ -39,15 +39,13 @@ def redraw_sweep(folder: Path, choice: Choice) -> Outputs:
     counts = [*ENDS, "seeds", "failed"]
     summary = read_rows(folder / SUMMARY, _NAMES + counts, counts)
     results = read_rows(folder / TABLE, [*_NAMES, "seed", "cell"])
-    joined, levels = {}, None
-    if not (folder / CURVES).exists():
-        curves = curve_table(folder, results)
-        joined = {CURVES: curves} if len(curves) else {}
-    elif is_a_sweeps(folder / CURVES):
+    joined, levels, foreign = {}, None, foreign_tables(folder)
+    if (folder / CURVES).exists() and CURVES not in foreign:
         curves = read_rows(folder / CURVES, [*_NAMES, "steps", "value"], ["steps", "value"])
     else:
-        raise InputError(f"{folder / CURVES} is not from a sweep. Move it, or restore it.")
-    if (folder / LEVELS).is_file():
+        curves = curve_table(folder, results)
+        joined = {CURVES: curves} if len(curves) and CURVES not in foreign else {}
+    if (folder / LEVELS).exists() and LEVELS not in foreign:
         levels = read_rows(folder / LEVELS, _NAMES + ENDS, ENDS)
     study = sweep_study(summary, curves, levels)
     study = replace(study, episodes=partial(_episodes, folder, results, study.keys))

@@ -4,6 +4,7 @@ import contextlib
 import json
 import shutil
 import tempfile
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -30,16 +31,14 @@ class Store:
         for name in () if (folder / MARK).is_file() else (TABLE, SUMMARY, REPORT, CELLS, FAILURES):
             if (folder / name).exists():
                 raise InputError(f"{folder / name} is not from a sweep. Choose another --out.")
-        for path in (folder / CURVES, folder / LEVELS):
-            if path.exists() and not is_a_sweeps(path):
-                raise InputError(f"{path} is not from a sweep. Move it, or choose another --out.")
+        self.foreign = foreign_tables(folder)
 
     def begin(self) -> None:
         """Remove the last grid's tables and figures, so that none is taken for this one's."""
         drawn = []
         with contextlib.suppress(InputError, KeyError, TypeError):
             drawn = [Path(name).name for name in read_json(self.folder / MARK)["drawn"]]
-        for name in (TABLE, SUMMARY, REPORT, CURVES, LEVELS, *drawn):
+        for name in {TABLE, SUMMARY, REPORT, CURVES, LEVELS, *drawn} - self.foreign:
             (self.folder / name).unlink(missing_ok=True)
         self.mark()
         (self.folder / CELLS).mkdir(exist_ok=True)
@@ -80,8 +79,19 @@ class Store:
         return self.folder / (BASELINES if "stream" in cell.options else CELLS) / cell.key
 
 
-def is_a_sweeps(table: Path) -> bool:
-    """Whether a table has a sweep's columns, and so is no user's own of the same name."""
+def foreign_tables(folder: Path) -> set[str]:
+    """The names of a sweep's optional tables that other files have taken. Warns of each."""
+    found = {n for n in (CURVES, LEVELS) if (folder / n).exists() and not _is_a_sweeps(folder / n)}
+    for name in sorted(found):
+        warnings.warn(
+            f"{folder / name} is not from a sweep, and is neither read nor replaced. "
+            "Move it to get the sweep's own.",
+            stacklevel=2,
+        )
+    return found
+
+
+def _is_a_sweeps(table: Path) -> bool:
     names = {name: [name] for name in ("task", "scenario", "trained", "metric", "cell")}
     try:
         return len(read_table(table, names, cure="").columns) == len(names)
