@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import re
@@ -52,6 +53,14 @@ def inline(function: F) -> F:
     return _callee(function, forceinline=True)
 
 
+def spliced(function: F) -> F:
+    """Like `inline`, but never compiled alone, which would compile all that it calls once more.
+
+    It suits a function with few callers and heavy callees.
+    """
+    return _compiled(function, inline="always")
+
+
 def _callee(function: F, forceinline: bool) -> F:
     return _compiled(function) if _CONFIG.DISABLE_JIT else cast(F, _Callee(function, forceinline))
 
@@ -81,7 +90,7 @@ class _Callee:
         return self._whole(*arguments)
 
 
-def _compiled(function: F, **options: bool) -> F:
+def _compiled(function: F, **options: bool | str) -> F:
     if _CONFIG.DISABLE_JIT:
         return cast(F, interpreted.Interpreted(function))
     # Kernels allocate nothing, so they run without Numba's reference counting: its atomic
@@ -101,6 +110,9 @@ def _compile_in_turn(build: Callable[[Any], Any], lock: Path, signature: Any) ->
             import fcntl
 
             fcntl.lockf(held.enter_context(lock.open("a")), fcntl.LOCK_EX)
+        if gc.isenabled():  # Numba's many small objects would keep the collector scanning
+            gc.disable()
+            held.callback(gc.enable)
         return build(signature)
 
 

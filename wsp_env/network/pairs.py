@@ -9,7 +9,7 @@ import numpy as np
 from wsp_env.allocation.bound import Chords, least_wsp, make_chords, most_wsp, snr_prices
 from wsp_env.allocation.grid import Grid, make_grid, round_up
 from wsp_env.allocation.solver import solve_pair
-from wsp_env.jit import inline, subroutine
+from wsp_env.jit import inline, spliced, subroutine
 from wsp_env.link import LN2, PP, PT, RATE_TOLERANCE, SR, ST, Choice, Pair, inverse, make_pair
 from wsp_env.matching import UNMATCHED, Matcher, solve
 from wsp_env.radio import Radio
@@ -104,7 +104,7 @@ def _solve_row(model: Model, pairs: Pairs, m: int, start: int, stop: int) -> Non
             pairs.solved[m, n] = True
 
 
-@inline
+@spliced
 def match_links(
     model: Model, pairs: Pairs, choices: np.ndarray, matcher: Matcher, partner: np.ndarray
 ) -> None:

@@ -2,7 +2,7 @@
 
 import math
 
-from wsp_env.jit import inline
+from wsp_env.jit import inline, spliced
 from wsp_env.link import Choice
 from wsp_env.matching import UNMATCHED
 from wsp_env.network.blocks import assign, draw_energy, settle
@@ -15,7 +15,7 @@ from wsp_env.network.state import NOBODY, Played, Rules, State, Workspace
 _TIE = 1e-12  # equal costs, summed in another order, differ by less than this share
 
 
-@inline
+@spliced
 def play(
     rules: Rules,
     model: Model,

@@ -6,7 +6,7 @@ import numpy as np
 
 from wsp_env.channels.draws import normal
 from wsp_env.channels.feed import REPORTING, RESTART, Feed, episode_draws, slot_after
-from wsp_env.jit import inline
+from wsp_env.jit import inline, spliced
 from wsp_env.link import PP
 from wsp_env.network.blocks import assign, draw_energy, settle
 from wsp_env.network.coding import gain_code, read_codes, to_db, weight_of, write_codes
@@ -85,7 +85,7 @@ def read_weights(rules: Rules, state: State, b: int) -> None:
         state.weights[b, node] = weight_of(state.observation[b, rules.layout.weights + node])
 
 
-@inline
+@spliced
 def plan(
     rules: Rules, model: Model, state: State, decision: Decision, work: Workspace, b: int
 ) -> None:
