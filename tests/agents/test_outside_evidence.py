@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 import yaml
-from gymnasium import wrappers
-from rl_zoo3.wrappers import ActionSmoothingWrapper
+from gymnasium import ActionWrapper, wrappers
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
@@ -22,6 +21,11 @@ MATCHING = "wsp/Matching-v0"
 SQUARE = {"primaries": 4, "secondaries": 4}
 SMALL = {"policy_kwargs": {"net_arch": [8]}}
 LOST = "statistics are not with it"
+
+
+class Halved(ActionWrapper):
+    def action(self, action):
+        return action / 2
 
 
 def notes(agent, *task, **options):
@@ -116,7 +120,7 @@ def zoo_run(folder, model, name, options=None, **settings):
 
 @pytest.mark.parametrize("name", ["wsp-Allocation-v1", "best_model", "rl_model_16_steps"])
 def test_rl_zoos_wrappers_are_known_for_each_zip_of_a_run(name, tmp_path):
-    wrap = partial(ActionSmoothingWrapper, smoothing_coef=0.5)
+    wrap = Halved  # in place of RL Zoo's, whose import would patch Gymnasium for every test
     model, path = trained(wrap(make(V1))), tmp_path / f"{name}.zip"
     smoothing = {"rl_zoo3.wrappers.ActionSmoothingWrapper": {"smoothing_coef": 0.5}}
     zoo_run(tmp_path, model, name, env_wrapper=["gymnasium.wrappers.ClipReward", smoothing])
