@@ -74,6 +74,25 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_the_interface_page_lists_every_public_name_and_no_other():
+    listed, where = {}, None
+    for first, names in re.findall(
+        r"^\| ?(.*?) ?\| (`.*?`) \|", (ROOT / "docs/interface.md").read_text("utf-8"), re.M
+    ):
+        where = first.strip("`") or where
+        listed.setdefault(where, set()).update(re.findall("`(.*?)`", names))
+    for name in (name for name in listed if name.startswith("wsp_")):
+        assert all(hasattr(importlib.import_module(name), public) for public in listed[name])
+    for name in (
+        "wsp_env",
+        "wsp_agents",
+        "wsp_agents.sb3",
+        "wsp_agents.training",
+        "wsp_experiments",
+    ):
+        assert listed[name] == set(importlib.import_module(name).__all__)
+
+
 if __name__ == "__main__":
     sys.path.insert(0, os.getcwd())
     run_page(Path(sys.argv[1]))

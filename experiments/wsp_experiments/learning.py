@@ -82,7 +82,8 @@ def learning_curve(run: Run, metric: str | None = None) -> Figure:
     if metric == "gap_db" and "regret_db" in last and find_task(run.task).control.rates:
         rows.append({"agent": _BOUND, "mean": last["gap_db"] - last["regret_db"]})
     table = pd.DataFrame(rows).assign(low=math.nan, high=math.nan)
-    learning_panel(ax, table, METRICS[metric].axis, looks(table["agent"]))
+    shown = looks(table["agent"]) | {_BOUND: Look(_BOUND, "0.45", "", 0, "--")}
+    learning_panel(ax, table, METRICS[metric].axis, shown)
     for key, look in _UNSERVED.items():
         if key in curve:  # a curve that was stored without it has gaps there
             below.plot(curve["steps"], curve[key], clip_on=False, **look.line())
