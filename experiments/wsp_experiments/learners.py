@@ -44,7 +44,7 @@ TRIALS = {
     "matching": Trial(PPO, "MlpPolicy", "wsp/Matching-v1", "network", 100_000),
     "shared-joint": Trial(PPO, SharedPolicy, "wsp/Joint-v1", "network", 300_000),
     "shared-matching": Trial(PPO, SharedPolicy, "wsp/Matching-v1", "network", 300_000),
-    "rates": Trial(PPO, "MlpPolicy", "wsp/Rates-v0", "deadline", 500_000),
+    "rates": Trial(PPO, "MlpPolicy", "wsp/Rates-v0", "deadline", 100_000),
 }
 
 
