@@ -91,4 +91,4 @@ def all_finite(array: np.ndarray) -> bool:
     """Whether no entry is NaN or infinite."""
     if array.ndim == 1 and len(array) <= _FEW:
         return all(map(math.isfinite, array.tolist()))
-    return bool(np.isfinite(array).all())
+    return bool(np.count_nonzero(np.isfinite(array)) == array.size)  # quicker than all()

@@ -76,10 +76,7 @@ class SpectrumVecEnv(VecEnv):
         observations, rewards, terminated, truncated, columns = self.native.step(self._actions)
         self._returns += rewards
         self._lengths += 1
-        keys = (*INFO_KEYS, "TimeLimit.truncated")
-        values = [columns[key].tolist() for key in INFO_KEYS] + [(truncated & ~terminated).tolist()]
-        infos = [dict(zip(keys, row, strict=False)) for row in zip(*values, strict=True)]
-        dones = terminated | truncated
+        infos, dones = self._infos(columns, truncated & ~terminated), terminated | truncated
         if dones.any():
             self._finish(np.flatnonzero(dones), observations, infos)
             observations, _ = self.native.reset(options={"reset_mask": dones})
@@ -127,6 +124,11 @@ class SpectrumVecEnv(VecEnv):
     ) -> list[bool]:
         """True for `Monitor` alone, whose `episode` entries this class writes."""
         return [wrapper_class is Monitor] * len(self._copies(indices))
+
+    def _infos(self, columns: dict[str, np.ndarray], cut: np.ndarray) -> list[dict[str, Any]]:
+        keys = (*INFO_KEYS, "TimeLimit.truncated")
+        values = [columns[key].tolist() for key in INFO_KEYS] + [cut.tolist()]
+        return [dict(zip(keys, row, strict=False)) for row in zip(*values, strict=True)]
 
     def _finish(self, ended: np.ndarray, last: np.ndarray, infos: list[dict[str, Any]]) -> None:
         seconds = round(time.perf_counter() - self._began, 6)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsp_env.jit import inline, kernel, subroutine
+from wsp_env.jit import inline, kernel
 from wsp_env.network.decision import Control
 from wsp_env.scenarios.scenario import WEIGHT_RANGE_DB
 
@@ -76,7 +76,7 @@ def gain_of(code: np.float32) -> float:
     return gain if code > -GAIN_CODE_LIMIT else 0.0
 
 
-@subroutine
+@inline
 def write_codes(gains: np.ndarray, codes: np.ndarray) -> None:
     """Code (M, N, 4) gains in a row. A link that neighbouring pairs share is worked out once."""
     flat = gains.flat
@@ -85,7 +85,7 @@ def write_codes(gains: np.ndarray, codes: np.ndarray) -> None:
         codes[i] = codes[i - 4] if shared else gain_code(to_db(flat[i]))
 
 
-@subroutine
+@inline
 def read_codes(codes: np.ndarray, gains: np.ndarray) -> None:
     """Set (M, N, 4) gains from a row of codes, likewise."""
     flat = gains.flat

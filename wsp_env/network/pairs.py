@@ -80,9 +80,10 @@ def direct_power(model: Model, gain: float) -> float:
 @inline
 def forget(pairs: Pairs) -> None:
     """Mark all pairs as unsolved."""
-    for m in range(pairs.solved.shape[0]):
-        for n in range(pairs.solved.shape[1]):
-            pairs.solved[m, n] = False
+    if pairs.solved.size == 1:  # a loop would become a call to memset
+        pairs.solved[0, 0] = False
+    else:
+        pairs.solved.fill(False)
 
 
 @inline

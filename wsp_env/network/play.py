@@ -58,10 +58,15 @@ def play(
 @inline
 def record_conditions(rules: Rules, state: State, played: Played, b: int) -> None:
     """Keep the channel and the weights that the subframe is played under."""
-    truth, mean = played.truth[b].flat, played.mean_codes[b].flat
-    observed = state.observation[b, rules.layout.mean :]
-    for i, gain in enumerate(state.truth[b].flat):
-        truth[i], mean[i] = gain, observed[i]
+    truth = state.truth[b]
+    for m in range(truth.shape[0]):
+        for n in range(truth.shape[1]):
+            for k in range(4):
+                played.truth[b, m, n, k] = truth[m, n, k]
+    if rules.mean_changes or state.copies[b].subframe == 0:
+        mean = played.mean_codes[b].flat
+        for i in range(truth.size):
+            mean[i] = state.observation[b, rules.layout.mean + i]
     for node in range(state.weights.shape[1]):
         played.weights[b, node] = state.weights[b, node]
 

@@ -58,9 +58,10 @@ def _observe_channel(rules: Rules, feed: Feed, state: State, b: int) -> None:
     write_codes(feed.recent[b, feed.copies[b].newest], codes)
     read_codes(codes, truth)
     if rules.perfect_report:
-        report = state.report[b].flat
-        for i, gain in enumerate(truth.flat):
-            report[i] = gain
+        for m in range(truth.shape[0]):
+            for n in range(truth.shape[1]):
+                for k in range(4):
+                    state.report[b, m, n, k] = truth[m, n, k]
         return
     copy, direct_error = state.copies[b], 0.0
     for i, gain in enumerate(feed.recent[b, slot_after(feed, b)].flat):
@@ -100,7 +101,8 @@ def plan(
     if rules.perfect_report:  # one solve then serves both
         best = supplied if exactly else work.choices
         actual = reported = Pairs(truth, weights, actual.exactly, supplied, best, solved)
-    forget(actual)
+    else:
+        forget(actual)
     forget(reported)
 
     match_links(model, actual, actual.exact, work.matcher, work.partner)

@@ -20,6 +20,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
+from wsp_agents.sb3 import SpectrumVecEnv
 from wsp_agents.training.actor import Actor
 from wsp_agents.training.mixed_env import MixedRows
 from wsp_agents.training.settings import ALGORITHMS, Settings
@@ -29,6 +30,13 @@ _Q_CRITIC = [128, 128]
 _REPLAY_NUMBERS = 2**26  # observation entries kept for replay: 256 MB, stored twice
 _REPLAY_STEPS = 100_000
 _TARGET_UPDATES = 50  # between two copies of DQN's network
+
+
+class Lean(SpectrumVecEnv):
+    """Its infos hold only what the algorithms read. The rest would take longer than the step."""
+
+    def _infos(self, columns: dict[str, np.ndarray], cut: np.ndarray) -> list[dict[str, Any]]:
+        return [{"TimeLimit.truncated": flag} for flag in cut.tolist()]
 
 
 class _Outputs(VecEnvWrapper):

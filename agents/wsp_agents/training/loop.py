@@ -13,7 +13,7 @@ from wsp_agents.sb3 import SpectrumVecEnv, make_sb3_env
 from wsp_agents.training import checkpoints
 from wsp_agents.training.actor import one_thread
 from wsp_agents.training.agents import untrained_agent
-from wsp_agents.training.algorithms import FrameByFrame, follow_schedule, make_model
+from wsp_agents.training.algorithms import FrameByFrame, Lean, follow_schedule, make_model
 from wsp_agents.training.imitation import PAIRS_PER_BATCH, imitate
 from wsp_agents.training.mixed_env import MixedRows
 from wsp_agents.training.mixes import find_mix
@@ -122,7 +122,8 @@ class _Trainer:
             logger.close()
 
     def _make_env(self, copies: int) -> SpectrumVecEnv:
-        return make_sb3_env(self.run.env_id, copies, scenario=self._scenario, **self._options)
+        env = make_sb3_env(self.run.env_id, copies, scenario=self._scenario, **self._options)
+        return Lean(env.native)
 
     def _make_model(self) -> None:
         run, seed = self.run, self._seed(_NETWORKS) % 2**32

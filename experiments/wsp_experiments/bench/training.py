@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from wsp_agents.sb3 import make_sb3_env
 from wsp_agents.training.actor import one_thread
 from wsp_agents.training.agents import untrained_agent
-from wsp_agents.training.algorithms import follow_schedule, make_model
+from wsp_agents.training.algorithms import Lean, follow_schedule, make_model
 from wsp_agents.training.settings import choose_settings, training_coordinates
 from wsp_env import load_scenario
 from wsp_experiments.bench.timing import Measurement, medians
@@ -32,7 +32,7 @@ def environment_share(repeats: int) -> Measurement:
     coordinates = training_coordinates("ppo", "allocation", load_scenario("pair"), None)
     settings = choose_settings("ppo", coordinates, 10**6, False, {})
     reward = coordinates.version.dense_reward
-    env = _Stopwatch(make_sb3_env(coordinates.env_id, settings.copies, reward=reward))
+    env = _Stopwatch(Lean(make_sb3_env(coordinates.env_id, settings.copies, reward=reward).native))
     steps, times = settings.copies * coordinates.scenario.subframes, []  # whole episodes
     with one_thread():
         actor = untrained_agent("ppo", coordinates, settings).actor
