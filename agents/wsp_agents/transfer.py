@@ -83,7 +83,8 @@ def _never_drawn(made_for: dict[str, Any], env: Any) -> list[str]:
     scenario, found = env.scenario, []
     if scenario.trace is not None and "trace" not in made_for:
         found.append("no trace")
-    if env.coordinates.task.control.matching and scenario.primaries > scenario.secondaries:
+    crowded = scenario.primaries > scenario.secondaries and env.coordinates.task.control.matching
+    if crowded and made_for["primaries"] <= made_for["secondaries"]:
         found.append("no more primaries than secondaries")
     return found
 

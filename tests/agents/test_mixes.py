@@ -132,6 +132,7 @@ def test_a_mix_of_your_own_is_drawn_from_and_recorded(tmp_path):
         ({"mix": "vary"}, "Did you mean 'varied'"),
         ({"algo": "sac"}, "A mix trains with ppo"),
         ({"task": "wsp/Joint-v0"}, "in a -v1 id"),
+        ({"hyperparameters": {"rollout": 2**20}}, "Lower copies, rollout"),
         ({"imitate": 10}, "without --imitate"),
         ({"mix": two_by_three, "hyperparameters": {"copies": 64}}, "copies to 192"),
     ],

@@ -14,6 +14,7 @@ import pytest
 from wsp_env import InputError, allocate, load_scenario
 from wsp_env.traces import TraceOptions, arrays, read_trace, rounds, save_scenario
 from wsp_env.traces.roles import Layout, pick_nodes
+from wsp_experiments import evaluate
 
 GRENOBLE = Path(__file__).parents[3] / "shared/data/k7_grenoble/grenoble.k7.gz"
 NODES = ("pt", "pr", "st", "sr")
@@ -320,6 +321,12 @@ def test_the_environment_replays_the_grenoble_measurements(grenoble, tmp_path):
     assert len(expected) == 16 * 19
     np.testing.assert_allclose(grenoble.gain_to_noise, expected, rtol=1e-13)
     np.testing.assert_allclose(replayed(tmp_path / "grenoble.toml", 0), expected, rtol=FLOAT32)
+
+
+def test_the_shipped_joint_agent_transfers_to_grenoble(grenoble, tmp_path):
+    save_scenario(grenoble, tmp_path / "grenoble.toml")
+    scores = evaluate("joint", tmp_path / "grenoble.toml", "ppo", 10).agents["ppo"]
+    assert scores["regret_db"]["mean"] <= 1
 
 
 def test_grenoble_pairs_are_feasible_and_the_partner_matters(grenoble):

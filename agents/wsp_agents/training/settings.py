@@ -207,12 +207,7 @@ def choose_settings(
     values["copies"] = min(values["copies"], fitting, wanted, task.most_copies(scenario))
     values["batch_size"] = min(values["batch_size"], fitting)
     settings = _validated(values, changes)
-    pairs = max(settings.steps_per_update, settings.batch_size) * links
-    if pairs > MAX_PAIRS:
-        raise InputError(
-            f"One update would hold {pairs:,} pairs, and the limit is {MAX_PAIRS:,}. "
-            "Lower copies, rollout or batch_size."
-        )
+    _check_size(settings, links)
     if algorithm.replays:
         return settings
     if settings.steps_per_update < 2:
@@ -233,7 +228,18 @@ def _for_a_mix(
     if algo != "ppo" or imitated or not isinstance(coordinates.observations, View):
         raise InputError("A mix trains with ppo, in a -v1 id or in Rates, and without --imitate.")
     values |= _MIXED | (_MIXED_AND_SHORT if steps < _SHORT_STEPS else {})
-    return _validated(values | _MIXED_BY_ID.get(coordinates.env_id, {}), changes)
+    settings = _validated(values | _MIXED_BY_ID.get(coordinates.env_id, {}), changes)
+    _check_size(settings, 1)
+    return settings
+
+
+def _check_size(settings: Settings, links: int) -> None:
+    pairs = max(settings.steps_per_update, settings.batch_size) * links
+    if pairs > MAX_PAIRS:
+        raise InputError(
+            f"One update would hold {pairs:,} pairs, and the limit is {MAX_PAIRS:,}. "
+            "Lower copies, rollout or batch_size."
+        )
 
 
 def check_changes(algo: str, changes: Mapping[str, Any]) -> None:
