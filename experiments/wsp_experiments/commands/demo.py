@@ -23,7 +23,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="The seed of training and scoring.")] = 0,
     episodes: Annotated[int, typer.Option(min=1, help="Unseen episodes to score on.")] = 200,
 ) -> None:
-    """Train PPO on Rates for about two minutes, and score it between the letter and the bound."""
+    """Train PPO on Rates for a minute or two, and score it between the letter and the bound."""
     from wsp_agents.training.api import saved_run
     from wsp_agents.training.runs import CHECKPOINT, CURVE_FIGURE, RECORD, RUN_FILES, read_run
     from wsp_experiments.learning import train_with_display
