@@ -5,7 +5,7 @@ They import from here, `wsp_env`, `wsp_env.errors`, `wsp_env.files`, `wsp_env.ta
 """
 
 from wsp_env.allocation.random import random_levels
-from wsp_env.channels.fading import autocorrelation, wavelength_m
+from wsp_env.channels.fading import MOVING_ENDS, autocorrelation, wavelength_m
 from wsp_env.channels.replay import stream_rows
 from wsp_env.checks import real_array, whole_number
 from wsp_env.codings.prices import PRICE_DB
@@ -39,6 +39,7 @@ __all__ = [
     "INFO_KEYS",
     "LN2",
     "MAX_PAIRS",
+    "MOVING_ENDS",
     "PP",
     "PRICE_DB",
     "PROTOCOLS",

@@ -12,7 +12,7 @@ from wsp_env.link import PP
 from wsp_env.scenarios.scenario import Scenario
 
 _LIGHT_M_S = 299_792_458.0
-_MOVING_ENDS = np.array([1, 2, 1, 2])  # of pp, ps, sp and ss: only base stations stand still
+MOVING_ENDS = np.array([1, 2, 1, 2])  # of pp, ps, sp and ss: only base stations stand still
 
 
 class FadingLaw(NamedTuple):
@@ -41,7 +41,7 @@ def autocorrelation(scenario: Scenario, lag: ArrayLike) -> np.ndarray:
     lags, fading = np.abs(np.asarray(lag))[..., None], scenario.fading
     if scenario.has_doppler:
         moved_m = lags * scenario.geometry.speed_m_s * scenario.subframe_s
-        return bessel_correlation(moved_m / wavelength_m(scenario), _MOVING_ENDS)
+        return bessel_correlation(moved_m / wavelength_m(scenario), MOVING_ENDS)
     kept = 1.0 if fading.model == "none" else make_fading_law(scenario).correlation
     return np.full(4, kept) ** lags
 

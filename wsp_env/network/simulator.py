@@ -147,10 +147,7 @@ class Simulator:
         self._deciding = deciding
         if not self._compiled_source:
             self.source.fill(0, len(self.actions))
-        if self._threads == 1:
-            self._run_turn(0, 0, len(self.actions))
-        else:
-            share(self._run_turn, self._turns, self._threads)
+        share(self._run_turn, self._turns, self._threads)
         if self.weight_policy is not None:
             self._set_weights(self.weight_policy)
             share(self._plan_turn, self._turns, self._threads)

@@ -14,13 +14,12 @@ import numpy as np
 from scipy import special
 
 from wsp_env import Scenario
-from wsp_env.toolkit import autocorrelation, wavelength_m
+from wsp_env.toolkit import MOVING_ENDS, autocorrelation, wavelength_m
 
 # The chances at which a gain's quantiles are kept. Between them its distribution is linear.
 CHANCES = np.concatenate([[0], special.ndtr(np.linspace(-5.4, 3.9, 94)), [1]])
 
 _DB = 10 / math.log(10)  # in one unit of a natural logarithm
-_MOVING_ENDS = (1, 2, 1, 2)
 _MEDIAN = int(np.searchsorted(CHANCES, 0.5))
 _APART = 1e-10 * (np.arange(len(CHANCES)) - _MEDIAN)  # even a certain gain's quantiles rise
 _NO_GAIN = 1e-30  # stands for a gain of zero
@@ -46,7 +45,7 @@ class Posterior:
         rician = 1 / (1 + 10 ** (fading.k_factor_db / 10))
         scattered = {"none": 0.0, "rayleigh": 1.0, "rician": rician}[fading.model]
         self._tables = []
-        for kept, ends in zip(autocorrelation(scenario, report.delay), _MOVING_ENDS, strict=True):
+        for kept, ends in zip(autocorrelation(scenario, report.delay), MOVING_ENDS, strict=True):
             turns = _turns(scenario, ends) if scattered < 1 and scenario.has_doppler else (0.0,)
             law = _Law(scattered, float(kept), turns, report.error_db, report.quantisation_db)
             self._tables.append(_table(law))

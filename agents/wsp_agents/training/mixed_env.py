@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
+import torch
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
@@ -14,7 +15,7 @@ from wsp_agents.row_network import Rows
 from wsp_agents.training.mixes import Mix
 from wsp_agents.training.settings import Settings
 from wsp_env import InputError, load_scenario
-from wsp_env.toolkit import SHARED, Coordinates, View
+from wsp_env.toolkit import Coordinates, View
 
 SCENARIOS = 8  # in play at once
 _TWINS = 4
@@ -24,16 +25,19 @@ class _Slot:
     """The copies of one scenario, until each has ended an episode."""
 
     def __init__(
-        self, coordinates: Coordinates, room: int, twins: int, seed: int, options: Any
+        self, coordinates: Coordinates, layout: Rows, room: int, twins: int, seed: int, options: Any
     ) -> None:
-        self._view, self._twins = cast(View, coordinates.observations), twins
-        groups = room // (twins * self._view.rows)
+        self._layout, self._twins = (
+            layout._replace(number=cast(View, coordinates.observations).rows),
+            twins,
+        )
+        groups = room // (twins * self._layout.number)
         if not groups:
             raise InputError(
-                f"The mix drew a network of {self._view.rows} rows. For that, raise the "
-                f"hyperparameter copies to {SCENARIOS * twins * self._view.rows}."
+                f"The mix drew a network of {self._layout.number} rows. For that, raise the "
+                f"hyperparameter copies to {SCENARIOS * twins * self._layout.number}."
             )
-        self.rows = groups * twins * self._view.rows
+        self.rows = groups * twins * self._layout.number
         self._env: Any = gym.make_vec(
             gym.spec(coordinates.env_id),
             groups * twins,
@@ -47,10 +51,7 @@ class _Slot:
 
     def show(self, out: np.ndarray) -> None:
         """Write each row's features, then those that all rows share."""
-        view, rows = self._view, out[: self.rows].reshape(len(self._seen), self._view.rows, -1)
-        end = view.visible - len(SHARED)
-        rows[..., : -len(SHARED)] = self._seen[:, :end].reshape(len(rows), view.rows, -1)
-        rows[..., -len(SHARED) :] = self._seen[:, None, end : view.visible]
+        out[: self.rows] = self._layout.split(torch.from_numpy(self._seen)).flatten(0, 1).numpy()
 
     def step(self, actions: np.ndarray, by_frame: bool) -> tuple[np.ndarray, np.ndarray]:
         """Each row's reward, and whether its return ends."""
@@ -62,8 +63,10 @@ class _Slot:
             dones = dones | self._env.last_subframe.scored
         if self._twins > 1:
             rewards = rewards - rewards.reshape(-1, self._twins).mean(axis=1).repeat(self._twins)
-        rewards = rewards / self._view.rows**0.5  # it says less about one row among many
-        return rewards.repeat(self._view.rows), (dones | self.ended.all()).repeat(self._view.rows)
+        rewards = rewards / self._layout.number**0.5  # it says less about one row among many
+        return rewards.repeat(self._layout.number), (dones | self.ended.all()).repeat(
+            self._layout.number
+        )
 
 
 class MixedRows(VecEnv):
@@ -87,7 +90,7 @@ class MixedRows(VecEnv):
         self.twins = _TWINS if settings.gamma == 0 and own.task.aim == "cost" else 1
         self._room, self._rng = copies // SCENARIOS, np.random.default_rng(0)
         self._slots: list[_Slot] = []
-        rows = Rows.of_spaces(own.observation_space(), own.action_space())
+        self._layout = rows = Rows.of_spaces(own.observation_space(), own.action_space())
         observation_space = spaces.Box(-np.inf, np.inf, (rows.inputs,))
         super().__init__(copies, observation_space, spaces.Box(-1, 1, (rows.outputs,)))
         self._infos: list[dict[str, Any]] = [{}] * copies
@@ -120,7 +123,9 @@ class MixedRows(VecEnv):
     def _draw(self) -> _Slot:
         scenario = load_scenario(self._mix(self._rng, self._own))
         seed = int(self._rng.integers(2**62))
-        return _Slot(self._own.on(scenario), self._room, self.twins, seed, self._env_options)
+        return _Slot(
+            self._own.on(scenario), self._layout, self._room, self.twins, seed, self._env_options
+        )
 
     def _observations(self) -> np.ndarray:
         out = np.zeros((self.num_envs, *(self.observation_space.shape or ())), np.float32)
