@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import gymnasium as gym
 import minari
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from minari.namespace import list_local_namespaces
 
 from wsp_agents import datasets
 from wsp_agents.datasets import record_dataset
-from wsp_env import InputError
+from wsp_env import InputError, Radio, load_scenario
 from wsp_experiments import evaluate
 
 
@@ -113,3 +114,24 @@ def test_the_command_writes_a_dataset_that_minari_alone_can_open(tmp_path, monke
     script = "import minari; print(minari.load_dataset('wsp/cli-v0').recover_environment().action_space.shape)"  # noqa: E501
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert run.stdout == "(40,)\n", run.stderr
+
+
+@pytest.mark.filterwarnings("ignore:.*is set to None")
+@pytest.mark.parametrize("form", ["path", "scenario", "objects in overrides"])
+def test_a_dataset_from_minaris_own_collector_recovers_its_environment(form, tmp_path):
+    scenario, file = load_scenario("stale", subframes=3, qos_primary=2), tmp_path / "mine.toml"
+    file.write_text(scenario.to_toml())
+    options = {
+        "path": {"scenario": file, "qos_secondary": 1},
+        "scenario": {"scenario": scenario},
+        "objects in overrides": {"subframes": np.int64(3), "radio": Radio(p_max_dbm=20)},
+    }[form]
+    env = minari.DataCollector(gym.make("wsp/Allocation-v1", reward="cost", **options))
+    env.reset(seed=4)
+    rewards = [env.step(np.zeros(4, np.float32))[1] for _ in range(3)]
+    env.create_dataset("mine-v0")
+    file.unlink()
+    recovered = minari.load_dataset("mine-v0").recover_environment()
+    assert recovered.unwrapped.scenario == env.unwrapped.scenario
+    recovered.reset(seed=4)
+    assert [recovered.step(np.zeros(4, np.float32))[1] for _ in range(3)] == rewards

@@ -1,9 +1,12 @@
 """The attributes and methods that single and vector environments have alike."""
 
+import json
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
 from wsp_env.envs.batch import Batch
@@ -43,6 +46,22 @@ class Shared:
     """See docs/environments.md."""
 
     _batch: Batch
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> Any:
+        """Gymnasium's record of how it was made, with the scenario in a form that JSON can hold."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        given, keys = spec.kwargs if spec else {}, {"scenario", *Scenario.model_fields}
+        others = {key: value for key, value in given.items() if key.partition(".")[0] not in keys}
+        try:
+            json.dumps([value for key, value in given.items() if key not in others])
+        except TypeError:  # a Path, a Scenario or an array, which Minari could not store
+            spec = spec and replace(spec, kwargs=others | {"scenario": self.scenario.to_dict()})
+        self._spec = spec
 
     @property
     def coordinates(self) -> Coordinates:
