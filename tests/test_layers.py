@@ -9,6 +9,7 @@ from wsp_env.tasks import ENV_IDS, TASKS
 ROOT = Path(__file__).parents[1]
 # From the bottom up. A module belongs to the longest name that it starts with.
 LAYERS = [
+    "wsp_env.old_paths",
     "wsp_env.errors wsp_env.checks wsp_env.plugins wsp_env.interpreted wsp_env.jit wsp_env.radio",
     "wsp_env.files wsp_env.link wsp_env.amplify wsp_env.matching",
     "wsp_env.allocation wsp_env.protocols wsp_env.metrics wsp_env.scenarios",
@@ -22,6 +23,7 @@ LAYERS = [
     "wsp_experiments",
 ]
 DOORS = {"wsp_env", *(f"wsp_env.{n}" for n in ("errors", "files", "tasks", "toolkit", "traces"))}
+DOORS.add("wsp_env.old_paths")
 
 
 def sources():

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from wsp_env import tasks  # noqa: F401 (registers the ids)
+from wsp_env import old_paths, tasks  # noqa: F401 (tasks registers the ids)
 from wsp_env.errors import InputError
 from wsp_env.radio import Radio
 
@@ -77,6 +77,6 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
-        raise AttributeError(f"module 'wsp_env' has no attribute '{name}'")
+        return old_paths.find_old_name(__name__, name)
     value = globals()[name] = getattr(importlib.import_module(f"wsp_env.{_HOMES[name]}"), name)
     return value
