@@ -10,7 +10,7 @@ ROOT = Path(__file__).parents[1]
 # From the bottom up. A module belongs to the longest name that it starts with.
 LAYERS = [
     "wsp_env.old_paths",
-    "wsp_env.errors wsp_env.checks wsp_env.plugins wsp_env.interpreted wsp_env.jit wsp_env.radio",
+    "wsp_env.errors wsp_env.checks wsp_env.plugins wsp_env.compilation wsp_env.jit wsp_env.radio",
     "wsp_env.files wsp_env.link wsp_env.amplify wsp_env.matching",
     "wsp_env.allocation wsp_env.protocols wsp_env.metrics wsp_env.scenarios",
     "wsp_env.channels wsp_env.traces",

@@ -13,7 +13,7 @@ import pytest
 import wsp_env
 from wsp_agents import make_agent
 from wsp_env.allocation.api import _METHODS
-from wsp_env.interpreted import Interpreted
+from wsp_env.compilation.interpreted import Interpreted
 
 IDS = [name for name in gym.registry if name.startswith("wsp/")]
 SIZE = {"primaries": 2, "secondaries": 3, "subframes": 4}

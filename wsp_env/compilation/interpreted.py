@@ -44,7 +44,7 @@ class Interpreted:
         self._linked = True
         names = self.body.__globals__
         names.update(self._module, float=np.float64)
-        for name in _names_in(self.body.__code__) & names.keys():
+        for name in names_in(self.body.__code__) & names.keys():
             if isinstance(names[name], Interpreted):
                 names[name]._link()
                 names[name] = names[name].body
@@ -52,8 +52,9 @@ class Interpreted:
                 names[name] = _as_compiled(names[name])
 
 
-def _names_in(code: types.CodeType) -> set[str]:
-    inner = (_names_in(c) for c in code.co_consts if isinstance(c, types.CodeType))
+def names_in(code: types.CodeType) -> set[str]:
+    """The globals and attributes that a function, or one inside it, names."""
+    inner = (names_in(c) for c in code.co_consts if isinstance(c, types.CodeType))
     return set(code.co_names).union(*inner)
 
 

@@ -1,0 +1,1 @@
+"""How kernels are compiled by Numba, cached on disk, or run as plain Python."""

@@ -1,0 +1,112 @@
+"""A hash of everything that decides a kernel's machine code.
+
+It covers the functions and constants that the kernel reaches, as they stand in memory, and the
+classes in its signature. It also covers the sources of their modules and of all that those
+import, because no name leads from a function to an overload of it.
+"""
+
+import enum
+import hashlib
+import sys
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+
+from wsp_env.compilation.interpreted import names_in
+from wsp_env.compilation.sources import UncacheableError, is_library, package_of, source_hashes
+
+_PLAIN = (bool, int, float, complex, str, bytes, slice, np.dtype, np.ufunc)
+_FIRST_SEEN: dict[FunctionType, str] = {}
+
+
+def cache_key(function: FunctionType, types: tuple[Any, ...], target: str) -> str:
+    """The key for these argument types, on the processor and settings that `target` describes."""
+    reached = _Reached()
+    reached.own_packages |= {"wsp_env", package_of(function.__module__)}
+    described = [reached.describe(function), reached.describe(types)]
+    modules = {"wsp_env.compilation.kernels"}
+    for definition in reached.definitions:  # the list grows while it is read
+        described.append(reached.contents(definition))
+        modules.add(definition.__module__)
+    versions = sys.version, sys.flags.optimize, reached.versions
+    sources = source_hashes(modules, reached.own_packages)
+    return hashlib.sha256(repr((versions, target, described, sources)).encode()).hexdigest()[:32]
+
+
+class _Reached:
+    """Describes values in text that is the same in every process, and lists what they refer to."""
+
+    def __init__(self) -> None:
+        self.definitions: list[Any] = []  # functions and classes
+        self.own_packages: set[str] = set()  # those that define kernels or NamedTuples
+        self.versions = {library.__name__: library.__version__ for library in (numba, llvmlite, np)}
+
+    def describe(self, value: Any) -> str:
+        """A function or class is described by its name, and joins `definitions`."""
+        if isinstance(value, enum.Enum):
+            return self.describe((type(value), value.name, value.value))
+        if isinstance(value, np.ndarray | np.generic):
+            content = hashlib.sha256(value.tobytes()).hexdigest()
+            return repr((value.dtype, value.shape, value.strides, content))
+        if isinstance(value, _PLAIN):
+            return repr(value)
+        if isinstance(value, tuple | frozenset):
+            items = [self.describe(item) for item in value]
+            ordered = items if isinstance(value, tuple) else sorted(items)
+            return f"{self.describe(type(value))}({', '.join(ordered)})"
+        if isinstance(value, numba.types.Type):
+            if " at 0x" in str(value):
+                raise UncacheableError  # such as a function that is passed as an argument
+            parts = (getattr(value, name, None) for name in ("instance_class", "types", "dtype"))
+            return self.describe((str(value), *parts))
+        if isinstance(value, CodeType):
+            return self._describe_code(value, None)
+        if isinstance(value, FunctionType | type):
+            return self._name(value)
+        if wrapped := getattr(value, "py_func", None) or getattr(value, "__wrapped__", None):
+            self._own(wrapped)
+            return self.describe((getattr(value, "__name__", ""), wrapped))
+        return repr((type(value).__name__, getattr(value, "__name__", None)))
+
+    def contents(self, definition: Any) -> str:
+        """A class's attributes, or a function's code and every value that it reads."""
+        if isinstance(definition, type):
+            members = (item for base in definition.__mro__ for item in vars(base).items())
+            return self.describe(tuple(item for item in members if not item[0].startswith("__")))
+        names = sorted(names_in(definition.__code__))
+        cells = [cell.cell_contents for cell in definition.__closure__ or ()]
+        read = [*cells, *(definition.__globals__.get(name) for name in names)]
+        searched = {np, numba}
+        for value in read:  # a module's attributes join the list, and may be modules too
+            if isinstance(value, ModuleType) and value not in searched:
+                searched.add(value)
+                read += [getattr(value, name, None) for name in names]
+        defaults = definition.__defaults__, tuple((definition.__kwdefaults__ or {}).items())
+        code = self._describe_code(definition.__code__, definition.__doc__)
+        described = code + self.describe((*read, defaults))
+        if _FIRST_SEEN.setdefault(definition, described) != described:
+            raise UncacheableError  # Numba may already have compiled it with the earlier values
+        return described
+
+    def _describe_code(self, code: CodeType, docstring: str | None) -> str:
+        constants = tuple(None if value is docstring else value for value in code.co_consts)
+        return self.describe((code.co_code, code.co_names, code.co_varnames, constants))
+
+    def _name(self, definition: Any) -> str:
+        module = definition.__module__ or "builtins"
+        if hasattr(definition, "_fields"):
+            self._own(definition)
+        package = package_of(module)
+        if package not in self.own_packages and is_library(package):
+            self.versions[package] = getattr(sys.modules.get(package), "__version__", "")
+        elif definition not in self.definitions:
+            self.definitions.append(definition)
+        return f"{module}.{definition.__qualname__}"
+
+    def _own(self, definition: Any) -> None:
+        package = package_of(getattr(definition, "__module__", None) or "builtins")
+        if package not in sys.stdlib_module_names and package not in ("numba", "numpy"):
+            self.own_packages.add(package)
