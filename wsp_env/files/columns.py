@@ -100,8 +100,7 @@ class Table:
 
     def lacks(self, what: str, cure: str) -> InputError:
         """The error for a column that is not there."""
-        titles = shorten(", ".join(self.titles), 300)
-        return InputError(f"{self.header}: there is no {what} among {titles}. {cure}")
+        return InputError(f"{self.header}: there is no {what} among {_listed(self.titles)}. {cure}")
 
 
 @dataclass(frozen=True)
@@ -132,9 +131,7 @@ class Wanted:
     ) -> Table:
         """Give the columns that were read their roles."""
         if not read:
-            raise InputError(
-                f"{header}: no name among {shorten(', '.join(titles), 300)} is known. {self.cure}"
-            )
+            raise InputError(f"{header}: no name among {_listed(titles)} is known. {self.cure}")
         if not len(read[0].codes):
             raise InputError(f"{path} has no rows below its header. Add some.")
         columns: dict[str, Column] = {}
@@ -172,6 +169,13 @@ def check_size(path: Path | str, rows: int, columns: int, cells: int = 0) -> Non
     ):
         if size > limit:
             raise InputError(f"{path} is over the limit of {limit:,} {what}. Keep a part of it.")
+
+
+def _listed(titles: list[str]) -> str:
+    """Titles for a message. A long list loses its middle, as nested columns come at the end."""
+    if len(titles) > 81:
+        titles = [*titles[:40], f"({len(titles) - 80:,} more)", *titles[-40:]]
+    return ", ".join(map(shorten, titles))
 
 
 def _encodable(text: str) -> str:

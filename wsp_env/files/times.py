@@ -35,6 +35,9 @@ _SPELT = re.compile(
 _SPELT_ALONE = re.compile("(?P<date>)" + _SPELT_CLOCK)
 _COLON_DATE = re.compile(r"^(\d{4}):(\d\d):(\d\d)[T_ :]")
 _COLON_FRACTION = re.compile(r"(?<![\d:])(\d\d?:\d\d:\d\d):(\d{3}|\d{6})$")
+_DURATION = re.compile(
+    r"(?:(\d{1,5}) days?,? )?(?:(\d{1,6}):(?=\d\d:))?(\d{1,6}):([0-5]\d(?:[.,]\d+)?)"
+)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
 _CLEAR = ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d")
 _FORMATS: dict[DateOrder, tuple[str, ...]] = {
@@ -71,6 +74,8 @@ def read_times(
         values = read_numbers(column, decimal, cure="Write every time in the same way.")
         column.reject(np.isinf(values), _NOT_A_TIME)
         return Times(values, in_seconds=False)
+    if dates is None and (elapsed := _durations(column)) is not None:
+        return Times(elapsed, in_seconds=True)
     clocks = _as_clocks(column)
     if clocks and (dates is not None or not _can_be_dates(column, order)):
         column, clocks = clocks, None
@@ -95,6 +100,22 @@ def read_times(
         )
         return Times(values, in_seconds=True, warnings=(doubt,))
     return Times(values, in_seconds=True)
+
+
+def _durations(column: Column) -> np.ndarray | None:
+    """The seconds on a stopwatch, such as 07:30.250 or 26:07:30, unless all are times of day."""
+    if not all(map(_DURATION.fullmatch, column.texts)):
+        return None
+    if all(_CLOCK.fullmatch(text) and int(text.split(":")[0]) <= 24 for text in column.texts):
+        return None
+    if all(re.fullmatch(r"\d\d:\d\d[.,]\d", text) for text in column.texts):
+        column.reject(
+            column.where(lambda text: text >= "01")[:1],
+            "is not a time, but what a spreadsheet shows of one, without its date and hour. Export "
+            "the whole time. If these are minutes and seconds since the start, put 0: before each.",
+        )
+    fields = [[to_number(n or "0") for n in _DURATION.findall(text)[0]] for text in column.texts]
+    return np.dot(fields, [_DAY, 3600, 60, 1])[column.codes]
 
 
 def _as_clocks(column: Column) -> Column | None:

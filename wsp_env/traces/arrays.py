@@ -18,6 +18,7 @@ from wsp_env.traces.names import quantity_of, role_of
 from wsp_env.traces.options import Quantity, TraceOptions
 from wsp_env.traces.quantities import (
     PLAUSIBLE,
+    check_name,
     cure_for,
     doubts,
     implausible,
@@ -96,6 +97,8 @@ def read_array(
     if by_name == "loss-db" and look_linear(values[~silent]):
         by_name = None
     quantity = options.quantity or by_name or _quantity(path, values[~silent], options, is_complex)
+    if not is_complex:
+        check_name(path, stored.name, quantity)
     if quantity == "rssi-dbm" and options.tx_power_dbm is None:
         raise InputError(f"{path} holds received powers. Give --tx-power-dbm.")
     if quantity.endswith(("db", "dbm")):
@@ -104,9 +107,10 @@ def read_array(
     if (bad := implausible(values, quantity, tx_dbm) & ~silent).any():
         where = np.unravel_index(bad.argmax(), bad.shape)
         exact = array if array.dtype.kind == "f" else values  # a code as the file spells it
+        cure = cure_for(exact[~silent], bad[~silent], quantity, stored.name)
         raise InputError(
             f"{path}: entry {list(map(int, where))} is {values[where]:g}, not a plausible "
-            f"{PLAUSIBLE[quantity]}. {cure_for(exact[~silent], bad[~silent], quantity)}"
+            f"{PLAUSIBLE[quantity]}. {cure}"
         )
     warnings = doubts(values[~silent], quantity, options)
     values[silent] = 0

@@ -17,11 +17,33 @@ MAX_CHANNELS = 1000
 
 _LOOPBACK_DB = -30  # a radio that hears itself is far stronger than this
 _NEAR_DB = 10
+_MARKED_HEX = re.compile(r"(?:0x|!)([\da-f]{1,32})", re.IGNORECASE)
+_UNMARKED_HEX = re.compile(r"(?=0|.*\D)[\da-f][\da-f:-]{3,47}", re.IGNORECASE)
+_BROADCAST = re.compile(
+    r"255|65535|16777215|4294967295|281474976710655|18446744073709551615|-1"  # all bits set
+    r"|(0x|!)?ff([-:. ]?ff)*|(\d+\.){3}255|ff0\d::\w+|\*|\W?(all|b(road)?cast)\W?",
+    re.IGNORECASE,
+)
 
 
 def label(text: str) -> str:
     """A node's or channel's name. Exports often write the whole number 7 as 7.0."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text.strip())
+
+
+def identity(name: str) -> str:
+    """What all spellings of one id share: 104, 0x68 and !00000068 are the same number."""
+    return str(int(found[1], 16)) if (found := _MARKED_HEX.fullmatch(name)) else name
+
+
+def broadcast_rows(source: Column, destination: Column, radios: tuple[str, ...]) -> np.ndarray:
+    """The rows sent to a broadcast address. An id that sends, or is among `radios`, is none."""
+    known = {identity(label(text)) for text in (*source.texts, *radios)}
+    if "254" in {*known, *destination.texts}:  # the radios are numbered through 255
+        known.add("255")
+    return destination.where(
+        lambda text: _BROADCAST.fullmatch(label(text)) and identity(label(text)) not in known
+    )
 
 
 def is_blank(text: str) -> bool:
@@ -34,8 +56,11 @@ def labels(*columns: Column) -> tuple[list[str], list[np.ndarray]]:
     for column in columns:
         column.reject(~column.where(bool), "needs a name. Fill it in, or remove the row.")
     parts = [[label(text) for text in column.texts] for column in columns]
+    spellings = sorted({name for part in parts for name in part}, reverse=True)
+    chosen = {identity(name): name for name in sorted(spellings, key=len, reverse=True)}
+    parts = [[chosen[identity(name)] for name in part] for part in parts]
     names = sorted(
-        {name for part in parts for name in part},
+        chosen.values(),
         key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name),
     )
     places = {name: place for place, name in enumerate(names)}
@@ -65,14 +90,15 @@ def channel_labels(column: Column | None, asked: list[str] | None) -> tuple[list
 
 
 def lookalikes(kind: str, names: list[str]) -> list[str]:
-    """Warn of names that differ only in case, spacing, end punctuation or Unicode form."""
-    groups = defaultdict(list)
+    """Warn of names that differ only in case, spacing, end punctuation, Unicode form or base."""
+    groups, identities = defaultdict(list), set(map(identity, names))
     for name in names:
-        groups[_plain(name)].append(name)
+        number = _UNMARKED_HEX.fullmatch(name) and str(int(re.sub("[:-]", "", name), 16))
+        groups[number if number in identities else _plain(identity(name))].append(name)
     alike = [group for group in groups.values() if len(group) > 1]
     warnings = [
-        f"The {kind}s {' and '.join(map(_shown, group[:5]))} look alike, but are read as "
-        f"different ones. If they are one {kind}, spell it in one way."
+        f"The {kind}s {' and '.join(map(_shown, group[:5]))} look alike or spell one number, but "
+        f"are read as different ones. If they are one {kind}, spell it in one way."
         for group in alike[:10]
     ]
     return warnings + [f"So do {len(alike) - 10:,} more sets of names."] * (len(alike) > 10)

@@ -1,5 +1,6 @@
 """From a table to the columns of a log, by role, with a row for each measurement."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -48,6 +49,7 @@ class Log:
     described: dict[str, str]  # the columns that are used, by their use
     ignored: list[str]
     warnings: list[str]
+    read_ignored: Callable[[], list[Column]]  # reads the file again, to explain a warning
 
 
 def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
@@ -93,6 +95,15 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
         described["--where"] = _listed([column.title for column in filters.values()], 8)
     ignored = [title or "untitled" for title in dict.fromkeys(table.titles) if title not in used]
     warnings += _resembling(ignored, columns, options)
+
+    def read_ignored() -> list[Column]:
+        try:
+            again = isinstance(source, pd.DataFrame) or source.is_file()  # a pipe is read once
+            others = (_read(source, options, keep_all=True) if again else table).others
+        except InputError:  # with all its columns, the table is past a limit
+            return []
+        return [column for column in others if column.title in ignored]
+
     return Log(
         columns,
         table.separator,
@@ -101,6 +112,7 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
         described,
         ignored + table.unread,
         warnings,
+        read_ignored,
     )
 
 
@@ -117,7 +129,7 @@ def _given(options: TraceOptions) -> dict[str, str]:
     return {role: name for role, name in given.items() if name}
 
 
-def _read(source: Path | pd.DataFrame, options: TraceOptions) -> Table:
+def _read(source: Path | pd.DataFrame, options: TraceOptions, keep_all: bool = False) -> Table:
     given = _given(options)
     taken = [*map(name_key, given.values()), *set(map(name_key, options.ignore_columns))]
     if len(set(taken)) < len(taken):
@@ -151,7 +163,7 @@ def _read(source: Path | pd.DataFrame, options: TraceOptions) -> Table:
         cure=_NAME_THEM,
         cures=cures,
         also=also,
-        keep_others=lacks_an_end,
+        keep_others=keep_all or lacks_an_end,
         samples=lambda titles: wide.count_links(kept(titles)) if lacks_an_end(titles) else 1,
         sheet=options.sheet,
     )
@@ -223,13 +235,12 @@ def _require(
     table: Table, columns: dict[str, Column], spare: list[Column], options: TraceOptions
 ) -> None:
     """Refuse a log that lacks a role, and ask for a column only if one is left to name."""
-    left = [column for column in spare if names.role_of(column.title) is None]
     if not {"time", "value"} & columns.keys():
         raise table.lacks("time or value column", _NAME_THEM)
     if ends := [role for role in _ENDS if role not in columns]:
         naming = " and ".join(f"--{role}-column" for role in ends)
-        radios = [c for c in left if names.may_name_radios(c.title) and len(c.texts) > 1]
-        cure = f"If its rows name both ends of each link, give {naming}. {ONE_END}"
+        radios = names.radio_columns([column.title for column in spare])
+        cure = f"Give {naming}. The columns that may name radios are {_listed(radios, 6)}."
         raise table.lacks(
             f"{' or '.join(ends)} column", cure if len(radios) >= len(ends) else ONE_END
         )

@@ -87,6 +87,19 @@ _ALREADY_SIGNAL = re.compile(r"rsrp|rscp|signalrssi|rssis$|^esp|corrected")
 _NO_NAME = re.compile(
     r"^(gps)?(lat|lon|lng|alt|speed|heading|accuracy|dist|rsr[pq]|rssi|si?nr|cqi|lqi|seq|[xyz]m?$)"
 )
+_DECIBELS = re.compile(r"db(m|w|mw|[muµμ]?v|fs|hz)?(?![a-z])", re.IGNORECASE)
+_OTHER_UNIT = re.compile(
+    r"(?<= )(?<!per )(?<!1 )w\b|%"
+    r"|\b([mnpuµμ][wv]|(milli|micro)?(watt|volt)s?|lin(ear)?|asu|percent|pct)\b",
+    re.IGNORECASE,
+)
+_RATIO_TO_NOISE = re.compile(
+    r"s[in]?nr|snir|ci?nr|rsrq|\b(sir|sinad|sndr|mer|e[bcs] ?[in][0ot]|[cs] ?[ni][0o]?)\b"
+    r"|(signal|carrier|gain) ?(to)? ?(noise|interference)",
+    re.IGNORECASE,
+)
+_POWER_OR_GAIN = re.compile(r"rssi|rsrp|gain(?!.?to.?noise)|loss|dbm", re.IGNORECASE)
+_RADIO_ID = re.compile(r"(id|name|addr|address|mac|eui|node)$")
 
 
 def keys(title: str) -> tuple[str, str]:
@@ -109,6 +122,22 @@ def quantity_of(title: str) -> Quantity | None:
         if key in _MORE_RSSI or key == "dbm":
             return "rssi-dbm"
     return None
+
+
+def unit_of(title: str) -> str | None:
+    """The unit of power or gain that a title states, as the title spells it."""
+    found = [*_DECIBELS.finditer(title)] or [*_OTHER_UNIT.finditer(_words(title))]
+    return found[-1][0] if found else None
+
+
+def is_ratio_to_noise(title: str) -> bool:
+    """Whether a title names an SNR or one of its kind, such as SINR, Es/N0 or C/I."""
+    return bool(_RATIO_TO_NOISE.search(_words(title))) and not _POWER_OR_GAIN.search(title)
+
+
+def _words(title: str) -> str:
+    """The words of a title, with spaces between: rxPower_mW gives "rx Power mW"."""
+    return re.sub(r"(?:[^\w%]|_)+|(?<=[a-z]{2})(?=[A-Z])", " ", title).strip()
 
 
 def marks_failure(title: str) -> bool:
@@ -134,6 +163,7 @@ def excludes_noise(title: str) -> bool:
     return bool(_ALREADY_SIGNAL.search(name_key(title)))
 
 
-def may_name_radios(title: str) -> bool:
-    """Whether a column could hold senders or receivers, for all that its title shows."""
-    return not _NO_NAME.search(keys(title)[1]) and role_of(title) is None
+def radio_columns(titles: list[str]) -> list[str]:
+    """The titles whose columns could hold senders or receivers, with the likeliest first."""
+    left = [title for title in titles if not (_NO_NAME.search(keys(title)[1]) or role_of(title))]
+    return sorted(left, key=lambda t: not (kind_of_radio(t) or _RADIO_ID.search(name_key(t))))

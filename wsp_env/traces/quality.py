@@ -11,7 +11,6 @@ from wsp_env.traces.names import marks_failure
 
 SNR_RANGE_DB = (-50, 100)
 
-_ISOLATED_DB = 20  # an extreme value this far from every other one is probably a code
 _TRUE = {"true", "t", "yes", "y", "wahr", "vrai", "verdadero", "vero", "ja", "oui"}
 _FALSE = {"false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non"}
 _PASSED = re.compile(r"(crc|fcs)?(ok|okay|good|pass|passed|valid|correct|success)")
@@ -72,18 +71,6 @@ def noise_correction_db(column: Column) -> tuple[np.ndarray, list[str]]:
         f"{(~known).sum():,} rows have no usable SNR in '{column.title}', first "
         f"'{column.cell(row)[:20]}' on {column.place(row)}. Their RSSI is not corrected, and is "
         "too strong if the signal was below the noise. --where can drop them."
-    ]
-
-
-def isolated(column: Column, gain_db: np.ndarray) -> list[str]:
-    """Warn of a code inside the plausible range, such as an RSSI of -128 dBm."""
-    levels = np.unique(gain_db[np.isfinite(gain_db)])
-    ends = [(levels[0], levels[1]), (levels[-1], levels[-2])] if len(levels) > 2 else []
-    rows = [int((gain_db == end).argmax()) for end, near in ends if abs(end - near) > _ISOLATED_DB]
-    return [
-        f"The value {column.cell(row)} ({column.place(row)}) is over {_ISOLATED_DB} dB from "
-        f"all others. If it stands for a missing value, give --missing={column.cell(row)}."
-        for row in rows
     ]
 
 

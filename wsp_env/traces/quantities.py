@@ -1,7 +1,13 @@
 """The quantities that a trace can hold: which values are plausible, and their gain in dB."""
 
+import re
+from collections.abc import Container
+from pathlib import Path
+
 import numpy as np
 
+from wsp_env.errors import InputError
+from wsp_env.traces.names import is_ratio_to_noise, unit_of
 from wsp_env.traces.options import Quantity, TraceOptions
 
 PLAUSIBLE: dict[Quantity, str] = {
@@ -11,7 +17,47 @@ PLAUSIBLE: dict[Quantity, str] = {
     "gain-linear": "linear power gain (at least 0 and below 1)",
     "gain-to-noise": "gain over noise power (from 0 to 1e30 per watt)",
 }
+# The units that a name may state for each quantity. Loggers often write dB for dBm.
+_UNITS: dict[Quantity, tuple[str, ...]] = {
+    "rssi-dbm": ("dbm", "dbmw", "db"),
+    "gain-db": ("db",),
+    "loss-db": ("db",),
+    "gain-linear": ("lin", "linear"),
+    "gain-to-noise": ("lin", "linear"),
+}
 _MAX_CODES = 10
+
+
+def check_name(
+    path: Path | str, name: str, quantity: Quantity | None, node_words: Container[str] = ()
+) -> None:
+    """Refuse values whose name says that they are an SNR, or in another unit than `quantity`.
+
+    `node_words` are parts of the nodes' names. They mean nothing else in a name such as V->W.
+    """
+    meaning = re.sub(r"[^\W_]+", lambda word: "x" if word[0] in node_words else word[0], name)
+    fitting = _fitting_quantities(meaning)
+    linear = "gain-to-noise" in fitting
+    if is_ratio_to_noise(meaning) and not (linear and quantity == "gain-to-noise"):
+        raise InputError(
+            f"{path}: '{name}' is an SNR or a ratio like it, which is no gain, loss or received "
+            "power. Add the power of the noise and any interference, in dBm, to its values in dB. "
+            "That gives the received power: name it rssi_dbm, and give --tx-power-dbm."
+            + " If it is a linear ratio with 1 W sent, give --quantity gain-to-noise."
+            * linear
+        )
+    if not fitting or quantity not in (None, *fitting):
+        cure = "Convert the values to dBm (dBW + 30, or 10 log10 of mW) and name them rssi_dbm"
+        cure = f"Give --quantity {' or '.join(fitting)}" if fitting else cure
+        raise InputError(
+            f"{path}: the name '{name}' gives the unit {unit_of(meaning)}, so its values cannot be "
+            f"read as {quantity or 'they are'}. {cure}. If the name is wrong, correct it."
+        )
+
+
+def _fitting_quantities(name: str) -> list[Quantity]:
+    unit = unit_of(name)
+    return [quantity for quantity in _UNITS if not unit or unit.lower() in _UNITS[quantity]]
 
 
 def implausible(values: np.ndarray, quantity: Quantity, tx_dbm: np.ndarray | float) -> np.ndarray:
@@ -26,18 +72,25 @@ def implausible(values: np.ndarray, quantity: Quantity, tx_dbm: np.ndarray | flo
     return ~((loss > 0) & (loss < 200))
 
 
-def cure_for(values: np.ndarray, bad: np.ndarray, quantity: Quantity) -> str:
+def cure_for(values: np.ndarray, bad: np.ndarray, quantity: Quantity, name: str) -> str:
     """The options that would make the `bad` values plausible, and leave something to replay."""
     codes, counts = np.unique(values[bad], return_counts=True)
     odd = bad & (values != codes[counts.argmax()]) if len(codes) > 1 else np.zeros_like(bad)
     mostly = bad.all() or odd.sum() > (~bad).sum()  # so not just one code that is common
     fits = [
         other
-        for other in PLAUSIBLE
+        for other in _fitting_quantities(name)
         if other != quantity and implausible(values, other, 0.0).mean() < min(0.5, bad.mean())
     ]
     if quantity == "rssi-dbm" and not implausible(values[bad], quantity, 0.0).any():
         return "No more can arrive than was sent: check the transmit power."
+    for bits in (8, 16, 32) if quantity == "rssi-dbm" and (mostly or len(codes) > 3) else ():
+        if codes[0] >= 0 and 2 ** (bits - 1) <= codes[-1] < 2**bits:
+            return (
+                f"Values from {2 ** (bits - 1)} to {2**bits - 1} look like raw register bytes. "
+                f"Convert them to dBm as the radio's data sheet says: often, subtract {2**bits} "
+                "and add an offset."
+            )
     if mostly and fits:
         meant = "gain-db" if "gain-db" in fits else fits[0]
         sign = " If they are received powers, convert them to dBm." * (quantity == "rssi-dbm")

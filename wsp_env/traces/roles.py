@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wsp_env.errors import InputError, unknown
-from wsp_env.traces.labels import label
+from wsp_env.traces.labels import identity, label
 
 _CANDIDATES = 1000  # the search keeps to this many of the most often heard nodes
 _STARTS = 200
@@ -38,7 +38,8 @@ class Layout(NamedTuple):
 
 def named_nodes(wanted: tuple[str, ...], nodes: list[str], layout: Layout) -> np.ndarray:
     """The user's nodes, seat by seat."""
-    names = [label(name) for name in wanted]
+    spelt = {identity(node): node for node in nodes}
+    names = [spelt.get(identity(name), name) for name in map(label, wanted)]
     if len(names) != layout.seats or len(set(names)) != len(names):
         raise InputError(
             f"--nodes needs {layout.seats} different names for --primaries {layout.primaries} and "

@@ -1,5 +1,6 @@
 """From a log's columns to clean samples in time order."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,18 @@ from wsp_env.errors import InputError
 from wsp_env.files.columns import Column
 from wsp_env.files.numbers import decimal_mark, read_numbers, to_number
 from wsp_env.files.times import read_times
-from wsp_env.traces import labels, names, quality
+from wsp_env.traces import anomalies, labels, names, quality
 from wsp_env.traces.k7 import on_every_channel
 from wsp_env.traces.log import Log
 from wsp_env.traces.options import TX_POWER_RANGE_DBM, Quantity, TraceOptions
-from wsp_env.traces.quantities import PLAUSIBLE, cure_for, doubts, implausible, to_gain_db
+from wsp_env.traces.quantities import (
+    PLAUSIBLE,
+    check_name,
+    cure_for,
+    doubts,
+    implausible,
+    to_gain_db,
+)
 
 
 @dataclass(frozen=True)
@@ -62,8 +70,9 @@ class _Rows:
 def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
     """Check a log's measurements. The result does not depend on the order of its rows."""
     rows = _Rows(log)
-    quantity = options.quantity or _quantity(rows.columns["value"], options)
+    quantity = _quantity(rows.columns, options)
     _drop_invalid(rows, log)
+    _drop_broadcasts(rows, options)
     values, dead = _values(rows, options)
     columns, alive = rows.columns, ~dead
     tx_dbm, tx_origin = _tx_power(columns, alive, options) if quantity == "rssi-dbm" else (0.0, "")
@@ -72,7 +81,9 @@ def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
     nodes, ends = _ends(rows, gain_db, log, options)
     linked = (ends["source"] != ends["destination"]).to_numpy()
     _check(columns["value"], values, bad & linked, alive & linked, quantity)
-    rows.warnings += quality.isolated(columns["value"], np.where(linked, gain_db, np.nan))
+    rows.warnings += anomalies.missing_value_codes(
+        columns["value"], values, np.where(linked, gain_db, np.nan)
+    )
     gain_db[alive] += _noise_correction_db(rows, alive, quantity, options)
     gain_db[dead] = -np.inf
     decimal = options.decimal or decimal_mark([columns["value"], columns["time"]], log.separator)
@@ -89,10 +100,14 @@ def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
             f"{columns['value'].path}: every row goes from a node to itself. If senders and "
             "receivers are numbered separately, give --ids separate."
         )
+    clock = anomalies.clock_going_back(samples, columns["time"], log.read_ignored)
+    rows.warnings += clock + anomalies.far_above_their_link(
+        samples, columns["value"], log.read_ignored
+    )
     if anywhere := int((samples["channel"] < 0).sum()):
         samples = on_every_channel(samples, channels, columns["value"].path)
         rows.facts["No channel"] = f"{anywhere:,} rows, which count on every channel"
-    unique = _one_per_time(samples, columns["value"], log, options)
+    unique = _one_per_time(samples, columns["value"], log, options, clock)
     rows.set_aside["repeated"] = len(samples) - len(unique)
     rows.set_aside["from a node to itself"] = int((~linked).sum())
     first, last = (int(row) for row in (times.values.argmin(), times.values.argmax()))
@@ -111,8 +126,19 @@ def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
     return Samples(unique, nodes, channels, times.in_seconds, quantity, facts, warnings)
 
 
-def _quantity(column: Column, options: TraceOptions) -> Quantity:
-    if quantity := names.quantity_of(column.title):
+def _quantity(columns: dict[str, Column], options: TraceOptions) -> Quantity:
+    """What the values are, which their names must agree with."""
+    column = columns["value"]
+    quantity = options.quantity or names.quantity_of(column.title)
+    if column.titles is None:
+        check_name(column.path, column.title, quantity)
+    else:  # a column for each link
+        quantity = quantity or (None if options.tx_power_dbm is None else "rssi-dbm")
+        nodes = " ".join([*columns["source"].texts, *columns["destination"].texts])
+        node_words = set(re.split(r"[\W_]+", nodes))
+        for title in pd.unique(column.titles):
+            check_name(column.path, title, quantity, node_words)
+    if quantity:
         return quantity
     choices = f"--quantity, one of {', '.join(PLAUSIBLE)}"
     if column.titles is None:
@@ -120,12 +146,10 @@ def _quantity(column: Column, options: TraceOptions) -> Quantity:
             f"{column.path}: the name '{column.title}' does not say what the column holds. "
             f"Give {choices}."
         )
-    if options.tx_power_dbm is None:
-        raise InputError(
-            f"{column.path}: the links' names do not say what they hold. For received powers "
-            f"give --tx-power-dbm, and otherwise {choices}."
-        )
-    return "rssi-dbm"
+    raise InputError(
+        f"{column.path}: the links' names do not say what they hold. For received powers "
+        f"give --tx-power-dbm, and otherwise {choices}."
+    )
 
 
 def _drop_invalid(rows: _Rows, log: Log) -> None:
@@ -143,6 +167,24 @@ def _drop_invalid(rows: _Rows, log: Log) -> None:
         unnamed = source.where(labels.is_blank) | destination.where(labels.is_blank)
         if unnamed.any():
             rows.drop(unnamed, "without a source or destination")
+
+
+def _drop_broadcasts(rows: _Rows, options: TraceOptions) -> None:
+    destination = rows.columns["destination"]
+    broadcast = labels.broadcast_rows(rows.columns["source"], destination, options.nodes)
+    if not broadcast.any():
+        return
+    ignored = ", ".join(rows.ignored[:20]) or "none"
+    problem = destination.error(
+        int(broadcast.argmax()),
+        "is a broadcast address, so the row does not say which radio heard the packet. If another "
+        f"column does, give --destination-column (the ignored columns: {ignored}). If the "
+        "address is a radio's, name it in --nodes.",
+    )
+    if broadcast.all():
+        raise problem
+    rows.warnings.append(f"{broadcast.sum():,} rows are set aside. {problem}")
+    rows.drop(broadcast, "sent to a broadcast address")
 
 
 def _values(rows: _Rows, options: TraceOptions) -> tuple[np.ndarray, np.ndarray]:
@@ -238,7 +280,7 @@ def _check(
         raise column.error(
             int(bad.argmax()),
             f"is not a plausible {PLAUSIBLE[quantity]}; {bad.sum():,} of {among.sum():,} rows are "
-            f"not. {cure_for(values[among], bad[among], quantity)}",
+            f"not. {cure_for(values[among], bad[among], quantity, column.title)}",
         )
 
 
@@ -254,6 +296,11 @@ def _noise_correction_db(
         if options.snr_column:
             rows.warnings.append(f"--snr-column is not used, because the values are {quantity}.")
         return 0.0
+    if (unit := names.unit_of(column.title) or "dB").lower() not in ("db", "dbm"):
+        raise InputError(
+            f"{column.path}: the name '{column.title}' gives the unit {unit}, but an SNR is read "
+            "in dB. Convert it, or give --ignore-column in place of --snr-column."
+        )
     correction, warnings = quality.noise_correction_db(column.keep(alive))
     rows.warnings += warnings
     rows.facts["SNR"] = (
@@ -265,7 +312,7 @@ def _noise_correction_db(
 
 
 def _one_per_time(
-    rows: pd.DataFrame, column: Column, log: Log, options: TraceOptions
+    rows: pd.DataFrame, column: Column, log: Log, options: TraceOptions, clock: list[str]
 ) -> pd.DataFrame:
     """Merge the rows that share a time, link and channel. The index is the row in `column`."""
     rows = rows.iloc[np.lexsort([rows[name] for name in reversed(rows.columns)])]
@@ -282,6 +329,7 @@ def _one_per_time(
         if log.ignored:
             option = "--where" if "channel" in log.columns else "--channel-column or --where"
             cure += f" If another column tells them apart, give {option}."
+        cure = clock[0] if clock else cure
         raise column.error(
             second, f"differs from {column.place(first)}, which has the same time and link. {cure}"
         )
