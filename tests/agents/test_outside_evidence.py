@@ -8,6 +8,7 @@ import pytest
 import yaml
 from gymnasium import ActionWrapper, wrappers
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from helpers import ALL_IDS
@@ -156,3 +157,33 @@ def test_rl_zoos_files_are_read_as_editors_save_them_or_else_refused(tmp_path):
         (kept / "config.yml").write_text(damaged, "utf-8")
         with pytest.raises(InputError, match=message):
             score(tmp_path)
+
+
+@pytest.fixture
+def checkpoints(tmp_path):
+    """Two pairs of files, as Stable-Baselines3's own callback writes them."""
+    callback = CheckpointCallback(16, tmp_path, "run", save_vecnormalize=True)
+    model = trained(VecNormalize(vec(V0)))
+    model.learn(32, callback, reset_num_timesteps=False)
+    return tmp_path
+
+
+def test_a_checkpoint_plays_with_the_statistics_of_its_own_step(checkpoints):
+    for steps in (48, 32):
+        path = checkpoints / f"run_{steps}_steps.zip"
+        statistics = VecNormalize.load(checkpoints / f"run_vecnormalize_{steps}_steps.pkl", vec(V0))
+        expected = by_hand(PPO.load(path), V0, vec_wrap=frozen(statistics))
+        assert "wrong" not in assert_scores(path, expected)
+    (checkpoints / "run_48_steps.zip").unlink()
+    assert_scores(checkpoints, expected)
+
+
+def test_the_statistics_of_another_step_are_refused_or_warned_of(checkpoints):
+    (checkpoints / "run_48_steps.zip").unlink()
+    own = (checkpoints / "run_vecnormalize_32_steps.pkl").rename(checkpoints / "own")
+    with pytest.raises(InputError, match=r"48_steps\.pkl is from another checkpoint"):
+        score(checkpoints)
+    renamed = (checkpoints / "run_vecnormalize_48_steps.pkl").rename(checkpoints / "last.pkl")
+    assert "seen 49 observations, but run_32_steps.zip was saved after 32" in notes(checkpoints)
+    own.replace(renamed)
+    assert "wrong" not in notes(checkpoints)

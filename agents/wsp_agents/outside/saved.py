@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import re
 import warnings
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,6 +13,9 @@ from wsp_agents.outside import zoo_runs
 from wsp_agents.outside.layers import Normalise, Stack
 from wsp_agents.outside.models import Model, read_history
 from wsp_env.errors import InputError, require
+
+# CheckpointCallback writes NAME_1000_steps.zip, and beside it NAME_vecnormalize_1000_steps.pkl.
+_CHECKPOINT_STEPS = re.compile(r"_\d+_steps$")
 
 
 class Files(NamedTuple):
@@ -24,10 +28,14 @@ class Files(NamedTuple):
 
 
 def find_files(path: Path) -> Files | None:
-    """None if `path` is neither a zip nor a folder with one. No pickle beside a zip is named."""
+    """None if `path` is neither a zip nor a folder with one.
+
+    Naming a zip brings no pickle from beside it, except the statistics of that very checkpoint.
+    """
     if not path.is_dir():
         if path.suffix.lower() == ".zip":
-            return _with_settings(path, None, zoo_runs.settings_folder(path.parent))
+            kept = zoo_runs.settings_folder(path.parent)
+            return _with_settings(path, _checkpoint_statistics(path), kept)
         if Path(f"{path}.zip").is_file():
             raise InputError(f"There is no {path}. To load the pickles in {path}.zip, name it.")
         return None
@@ -37,6 +45,8 @@ def find_files(path: Path) -> Files | None:
                 return _with_settings(path / name, _existing(kept / zoo_runs.STATISTICS), kept)
     models, statistics = (_visible(path, pattern) for pattern in ("*.[zZ][iI][pP]", "*.pkl"))
     statistics = [file for file in statistics if "buffer" not in file.name]
+    if len(models) == 1 and (own := _checkpoint_statistics(models[0])):
+        statistics = [own]
     if models and (len(models) > 1 or len(statistics) > 1):
         raise InputError(
             f"{path} holds {', '.join(file.name for file in models + statistics)}. Name one zip, "
@@ -56,14 +66,20 @@ def load_model(files: Files) -> Model:
         AgentWarning,
         stacklevel=2,
     )
-    model = _read_zip(files.model)
-    if files.statistics:
-        _add_statistics(model, files.statistics)
+    model, steps = _read_zip(files.model)
+    if files.statistics and (seen := _add_statistics(model, files.statistics)) is not None:
+        _check_same_step(files.model, files.statistics, steps, seen)
     frames = _frames_after(model)
     if files.config:
         frames = zoo_runs.read_settings(model, files.config, files.arguments)
     model.outer += [Stack(frames, flat=True, zeros=True)] if frames > 1 else []
     return model
+
+
+def _checkpoint_statistics(model: Path) -> Path | None:
+    """The statistics that `CheckpointCallback` saved at the same step as this zip."""
+    name, is_checkpoint = _CHECKPOINT_STEPS.subn(r"_vecnormalize\g<0>.pkl", model.stem)
+    return _existing(model.with_name(name)) if is_checkpoint else None
 
 
 def _with_settings(model: Path, statistics: Path | None, kept: Path | None) -> Files:
@@ -80,7 +96,8 @@ def _visible(folder: Path, pattern: str) -> list[Path]:
     return sorted(file for file in folder.glob(pattern) if not file.name.startswith("."))
 
 
-def _read_zip(path: Path) -> Model:
+def _read_zip(path: Path) -> tuple[Model, range]:
+    """The model, and how many observations a `VecNormalize` could have seen when it was saved."""
     import torch
     from stable_baselines3.common.save_util import load_from_zip_file
 
@@ -106,7 +123,8 @@ def _read_zip(path: Path) -> Model:
         ) from None
     model = Model(policy)
     read_history(model, data)
-    return model
+    steps = data.get("num_timesteps", 0)
+    return model, range(steps, steps + 2 * data.get("n_envs", 1) + 1)  # resets count too
 
 
 def _frames_after(model: Model) -> int:
@@ -115,12 +133,31 @@ def _frames_after(model: Model) -> int:
     return model.policy.observation_space.low.size // sizes[0] if sizes else 1
 
 
-def _add_statistics(model: Model, path: Path) -> None:
+def _check_same_step(model: Path, statistics: Path, expected: range, seen: int) -> None:
+    """Statistics move during training, so those of another step give the model other inputs."""
+    if statistics == _checkpoint_statistics(model):
+        return
+    cure = "Put the statistics that were saved with it beside it."
+    if all(_CHECKPOINT_STEPS.search(file.stem) for file in (model, statistics)):
+        raise InputError(f"{statistics} is from another checkpoint than {model.name}. {cure}")
+    if seen not in expected:
+        warnings.warn(
+            f"{statistics.name} has seen {seen:,} observations, but {model.name} was saved after "
+            f"{expected.start:,} steps. If they are from different steps, this score is wrong. "
+            f"{cure}",
+            AgentWarning,
+            stacklevel=2,
+        )
+
+
+def _add_statistics(model: Model, path: Path) -> int | None:
+    """Returns how many observations they have seen, or None if they are only of rewards."""
     try:
         with path.open("rb") as file:  # without a VecEnv, asking it for a missing name recurses
             kept = SimpleNamespace(**vars(pickle.load(file)))
         model.had_statistics = False
         model.outer += [Normalise.of(kept)] if kept.norm_obs else []
+        return round(kept.obs_rms.count) if kept.norm_obs else None
     except Exception as error:
         raise InputError(
             f"{path} does not hold VecNormalize statistics ({error!r}). Restore it, or move it."
