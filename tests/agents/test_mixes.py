@@ -1,10 +1,13 @@
 """Training one agent on many scenarios."""
 
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from wsp_agents import make_agent
+from wsp_agents.shipped import shipped_runs
 from wsp_agents.training import read_run, train
 from wsp_agents.training.mixed_env import SCENARIOS, MixedRows
 from wsp_agents.training.mixes import varied
@@ -141,3 +144,61 @@ def test_what_a_mix_cannot_do_is_refused_before_any_file(asked, message, tmp_pat
     with pytest.raises(InputError, match=message):
         train(**{"task": "joint", "mix": "varied", "out": tmp_path / "run", "steps": 10} | asked)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("carrier_hz", [9e8, 3.5e9])
+def test_a_report_is_equally_old_in_every_draw(carrier_hz):
+    keys = {"geometry.speed_m_s": 8, "report.delay": 4, "fading.model": "rician"}
+    rng, given = np.random.default_rng(0), own("allocation", "urban", carrier_hz=carrier_hz, **keys)
+    drawn = [varied(rng, given) for _ in range(40)]
+    assert {s.path_loss.model for s in drawn} == {"power_law", "uma", "hata"}
+    for s in drawn:
+        wavelengths = s.geometry.speed_m_s * s.report.delay * s.subframe_s * s.carrier_hz / 3e8
+        assert wavelengths == pytest.approx(8 * 4e-3 * carrier_hz / 3e8)
+        assert s.fading == given.scenario.fading
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("task", ["allocation", "weights"])
+def test_a_late_report_of_a_trace_is_late_in_every_draw(task, tmp_path):
+    np.save(tmp_path / "gains.npy", 10 ** np.random.default_rng(0).uniform(5, 7, (15, 1, 1, 4)))
+    keys = {"trace.file": tmp_path / "gains.npy", "report.delay": 2, "subframes": 12}
+    rng, given = np.random.default_rng(0), own(task, "paper", battery_j=1, **keys)
+    drawn = [varied(rng, given) for _ in range(20)]
+    assert {(s.trace, s.report.delay) for s in drawn} == {(given.scenario.trace, 2)}
+    assert len({s.qos for s in drawn}) > 3
+    assert max(s.subframes for s in drawn) == 12
+
+
+@pytest.mark.parametrize("policy", ["inverse", "exponential"])
+def test_varied_trains_under_a_weight_policy(policy, tmp_path):
+    request = {"mix": "varied", "weight_policy": policy, "hyperparameters": SMALL, "scorings": 1}
+    run = train("allocation", "lifetime", steps=1024, out=tmp_path, subframes=5, **request)
+    assert run.steps_done == 1024
+
+
+@pytest.mark.parametrize(("stored", "subframes_s"), [(False, {1e-3}), (True, {1e-3, 0.1})])
+def test_a_run_resumes_with_the_mix_that_it_began_with(stored, subframes_s, tmp_path, monkeypatch):
+    request = {"mix": "varied", "hyperparameters": SMALL, "scorings": 1, "subframes": 2}
+    record = train("allocation", "stale", steps=512, out=tmp_path, **request).model_dump()
+    if stored:  # by a release whose mix had no version
+        del record["mix_version"]
+        (tmp_path / "run.json").write_text(json.dumps(record))
+    drawn, make_vec = set(), gym.make_vec
+    monkeypatch.setattr(
+        gym, "make_vec", lambda *a, **k: drawn.add(k["scenario"].subframe_s) or make_vec(*a, **k)
+    )
+    assert train(out=tmp_path, resume=True, steps=1024).mix_version == (1 if stored else 2)
+    assert drawn == subframes_s
+
+
+@pytest.mark.parametrize("name", [name for name, run in shipped_runs().items() if run.mix])
+def test_todays_mix_draws_what_each_shipped_agent_trained_on(name):
+    run = shipped_runs()[name]
+    given, now, then = own(run.task, run.scenario), *map(np.random.default_rng, (0, 0))
+    for _ in range(20):
+        new, old = varied(now, given), varied(then, given, run.mix_version)
+        if not (old.has_batteries or old.geometry.speed_m_s):  # nothing then reads subframe_s
+            old = load_scenario(old, subframe_s=new.subframe_s)
+        assert new == old

@@ -23,6 +23,7 @@ from torch import Tensor, nn
 from wsp_agents.sb3 import SpectrumVecEnv
 from wsp_agents.training.actor import Actor
 from wsp_agents.training.mixed_env import MixedRows
+from wsp_agents.training.reward_scaling import RewardScaler
 from wsp_agents.training.settings import ALGORITHMS, Settings
 
 _CRITIC = [64, 64]
@@ -188,10 +189,21 @@ def make_model(algo: str, actor: Actor, env: VecEnv, settings: Settings, seed: i
     # Twins give each reward its baseline, which leaves the critic no work.
     critic = [1] if isinstance(env, MixedRows) and env.twins > 1 else _CRITIC
     env = env if algo == "dqn" else _Outputs(env, actor)
+    env = RewardScaler(env, settings.gamma) if settings.scale_reward else env
     shared: dict[str, Any] = {"gamma": settings.gamma, "seed": seed, "device": "cpu"}
     if ALGORITHMS[algo].replays:
-        return _off_policy_model(algo, actor, env, settings, shared)
-    shared |= {"n_steps": settings.rollout, "normalize_advantage": True}
+        model = _off_policy_model(algo, actor, env, settings, shared)
+    else:
+        model = _on_policy_model(algo, actor, critic, env, settings, shared)
+    if isinstance(env, RewardScaler):  # a checkpoint then keeps the scale with the critic
+        model.policy.register_buffer("reward_statistics", torch.from_numpy(env.statistics))
+    return model
+
+
+def _on_policy_model(
+    algo: str, actor: Actor, critic: list[int], env: Any, settings: Settings, shared: dict[str, Any]
+) -> Any:
+    shared = shared | {"n_steps": settings.rollout, "normalize_advantage": True}
     shared["gae_lambda"] = settings.gae_lambda
     shared["policy_kwargs"] = {"ortho_init": False, "optimizer_kwargs": {"fused": True}}
     if algo == "a2c":

@@ -1,14 +1,22 @@
 """`train`: from a request to a run's folder."""
 
+import math
 import os
 import platform
+import warnings
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from wsp_agents.training.mixes import MIX_VERSION
 from wsp_agents.training.runs import CHECKPOINT, RUN_FILES, Run
-from wsp_agents.training.settings import check_changes, choose_settings, training_coordinates
+from wsp_agents.training.settings import (
+    UNITLESS_REWARDS,
+    check_changes,
+    choose_settings,
+    training_coordinates,
+)
 from wsp_agents.transfer import differences, part_label
 from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, require
@@ -21,6 +29,7 @@ Progress = Callable[[str, int, Run], None]
 
 _DEFAULTS = {"task": "allocation", "algo": "ppo", "steps": 1_000_000, "seed": 0, "imitate": 0}
 _STEPS_PER_SCORING, _MOST_SCORINGS = 25_000, 20
+_CLEARLY_WORSE_DB, _CLEARLY_SHORTER = 0.5, 0.9  # in the gap, and as a ratio of lifetimes
 _PACKAGES = ("wsp-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 
 
@@ -92,7 +101,29 @@ def train(
 
     from wsp_agents.training.loop import run_training
 
-    return run_training(run, chosen, options, folder, resume, scorings, progress)
+    run = run_training(run, chosen, options, folder, resume, scorings, progress)
+    _warn_if_worse_than_earlier(run)
+    return run
+
+
+def _warn_if_worse_than_earlier(run: Run) -> None:
+    """Only the last agent is saved, so say if the learning curve shows a clearly better one."""
+    last = run.curve[-1]
+    if "lifetime" in last and (find_task(run.task).aim == "lifetime" or "gap_db" not in last):
+        best = max(run.curve, key=lambda point: point.get("lifetime", 0))
+        is_worse = last["lifetime"] < _CLEARLY_SHORTER * best["lifetime"]
+        scores = f"its lifetime is {last['lifetime']:.0f}, against {best['lifetime']:.0f}"
+    else:
+        best = min(run.curve, key=lambda point: point.get("gap_db", math.inf))
+        is_worse = last["gap_db"] > best["gap_db"] + _CLEARLY_WORSE_DB
+        scores = f"its gap is {last['gap_db']:.2f} dB, against {best['gap_db']:.2f} dB"
+    if is_worse:
+        warnings.warn(
+            f"The saved agent is the last one, and it is clearly worse than the one after "
+            f"{best['steps']:,} steps: {scores}. Lower learning_rate, or check that the reward "
+            "favours what this score measures.",
+            stacklevel=3,
+        )
 
 
 def saved_run(folder: Path) -> Run:
@@ -129,15 +160,16 @@ def _describe(
     check_changes(algo, changes)
     mixed = asked["mix"] is not None
     steps, imitate = whole_number("steps", asked["steps"], 1), asked["imitate"]
-    if earlier is not None:
-        changes = earlier.settings.model_dump() | dict(changes)
+    reward = part_label(asked["reward"]) or coordinates.version.dense_reward
+    usual = earlier.settings if earlier else {"scale_reward": reward not in UNITLESS_REWARDS}
+    changes = dict(usual) | dict(changes)
     fixed = {
         "task": coordinates.task.name,
         "env_id": coordinates.env_id,
         "algo": algo,
         "seed": whole_number("seed", asked["seed"], 0),
         "imitate": whole_number("imitate", imitate, 0),
-        "reward": part_label(asked["reward"]) or coordinates.version.dense_reward,
+        "reward": reward,
         "weight_policy": part_label(asked["weight_policy"]),
         "channel": part_label(asked["channel"]),
         "mix": part_label(asked["mix"]),
@@ -148,7 +180,7 @@ def _describe(
     }
     if earlier is None:
         versions = {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES}
-        return Run(**fixed, steps=steps, versions=versions)
+        return Run(**fixed, steps=steps, versions=versions, mix_version=MIX_VERSION)
     recorded = earlier.model_dump(include=set(fixed))
     recorded["scenario"] = Scenario.model_validate(earlier.scenario).to_dict()  # with newer keys
     if found := differences(recorded, fixed):

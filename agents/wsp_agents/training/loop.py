@@ -60,7 +60,7 @@ class _Trainer:
         self.run, self._folder, self._progress = run, folder, progress
         self._scenario = scenario
         options = dict(options)
-        self._mix = None if (mix := options.pop("mix")) is None else find_mix(mix)
+        self._mix = None if (mix := options.pop("mix")) is None else find_mix(mix, run.mix_version)
         self._options = options | {"action_type": ALGORITHMS[run.algo].action_type}
         self._env = self._make_env(1 if self._mix else run.settings.copies)
         coordinates = self._env.native.coordinates
@@ -128,7 +128,9 @@ class _Trainer:
     def _make_model(self) -> None:
         run, seed = self.run, self._seed(_NETWORKS) % 2**32
         coordinates = self._env.native.coordinates
-        by_frame = coordinates.task.discount == 1 and run.reward == coordinates.version.dense_reward
+        undiscounted = run.settings.gamma == 1 and run.reward != "survival"
+        is_dense = run.reward == coordinates.version.dense_reward
+        by_frame = coordinates.task.discount == 1 and (is_dense or undiscounted)
         env: VecEnv = FrameByFrame(self._env) if by_frame else self._env
         actor: Any = self._actor
         if self._mix:
@@ -150,7 +152,7 @@ class _Trainer:
 
     def _check_finite(self) -> None:
         if not all(weights.isfinite().all() for weights in self._actor.parameters()):
-            raise InputError("Training diverged. Lower learning_rate, or scale the reward down.")
+            raise InputError("Training diverged. Lower learning_rate, or check the reward.")
 
     def _score_and_save(self) -> None:
         self._check_finite()

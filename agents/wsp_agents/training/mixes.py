@@ -1,6 +1,8 @@
 """Mixes: functions that draw the scenarios for one agent to train on."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,31 +15,66 @@ from wsp_env.toolkit import Coordinates, ScenarioSource, Task, load_factory
 # Takes a generator and the run's own coordinates, whose `task` and `scenario` it may read.
 Mix = Callable[[np.random.Generator, Coordinates], ScenarioSource]
 
+MIX_VERSION = 2  # of `varied`
+
+_RATES = ("qos_primary", "qos_secondary")
 _BASES = ("network", "urban", "lpwan")
 _ONE_PRIMARY = [(1, 1), (1, 1), (1, 1), (1, 3)]
 _NETWORKS = [(1, 2), (2, 2), (2, 2), (2, 3), (3, 3)]
 _LARGER = [(2, 2), (2, 4), (3, 6), (4, 4)]
 
 
-def varied(rng: np.random.Generator, own: Coordinates) -> Scenario:
+def varied(rng: np.random.Generator, own: Coordinates, version: int = MIX_VERSION) -> Scenario:
     """The run's own scenario, or a built-in one with other sizes, rates, radio, noise and weights.
 
-    The protocol and the report stay the run's own, and with an imperfect report so does the
-    fading, since an agent sees neither the protocol nor how fast its report ages.
+    An agent sees neither the protocol nor how fast its report ages, so the protocol and the report
+    stay the run's own. With an imperfect report, so does whatever makes the channel change.
+
+    Version 1 kept only the fading and the speed for that, and drew batteries only for a lifetime.
+    It remains for resuming the runs that began with it.
     """
-    home, task = own.scenario, own.task
+    given, task, is_current = own.scenario, own.task, version > 1
+    longest = given.subframes if is_current and given.trace else math.inf
     if rng.random() < (0.1 if task.control.matching else 0.4):
-        return load_scenario(home, subframes=_subframes(rng, task, home.subframes_per_frame))
+        subframes = _subframes(rng, task, given.subframes_per_frame)
+        return load_scenario(given, subframes=min(subframes, longest))
+    keeps_channel = is_current and not given.report.is_perfect and not _fading_varies(given)
+    if keeps_channel:  # no built-in scenario changes as this one does
+        subframes = _subframes(rng, task, given.subframes_per_frame)
+        base, keys = given, dict[str, Any](subframes=min(subframes, longest))
+    else:
+        base, keys = _built_in_network(rng, task)
+        keys["protocol"] = given.protocol
+        if not given.report.is_perfect:
+            keys |= _same_report(given, is_current)
+    if rng.random() < 0.6:
+        keys |= _rates_and_radio(rng, base)
+    nodes = keys.get("primaries", base.primaries) + 2 * keys.get("secondaries", base.secondaries)
+    spread = 10 ** (-rng.choice([0, 0, 0.6, 2]) * rng.random(nodes))
+    if base.relay == "st":  # no SR sends, so its weight would have no effect
+        spread[base.sr_nodes] = 1
+    if task.aim != "lifetime":
+        keys["weights"] = spread.tolist()
+    if keeps_channel:
+        keys["battery_j"] = (given.node_battery_j * spread**0.3).tolist()
+    elif task.aim == "lifetime" or (is_current and given.has_batteries):
+        # These last for some hundreds of subframes.
+        usual_j = keys.get("subframe_s", base.subframe_s) * rng.uniform(0.1, 0.5)
+        keys["battery_j"] = (usual_j * spread**0.3).tolist()
+    return load_scenario(base, **keys)
+
+
+def _built_in_network(rng: np.random.Generator, task: Task) -> tuple[Scenario, dict[str, Any]]:
+    """A built-in scenario, and changes to its size, frames, fading and noise."""
     base, (m, n) = load_scenario(str(rng.choice(_BASES))), rng.choice(_sizes(task)).tolist()
     frame = int(rng.choice([5, 5, 10, 20])) if task.control.rates else 1
     # Within a frame, Clarke's fading at a walk hardly moves, and costs much more to draw.
     correlation = (
         (0.995 if base.has_doppler else 0.9) if frame > 1 else float(rng.choice([0.5, 0.9]))
     )
-    keys: dict[str, Any] = {
+    return base, {
         "primaries": m,
         "secondaries": n,
-        "protocol": home.protocol,
         "subframes_per_frame": frame,
         "subframes": _subframes(rng, task, frame),
         "fading.correlation": correlation,
@@ -45,32 +82,41 @@ def varied(rng: np.random.Generator, own: Coordinates) -> Scenario:
         "noise.density_dbm_hz": base.noise.density_dbm_hz + rng.uniform(-10, 4),
         "battery_j": "mains",
     }
-    if rng.random() < 0.6:
-        keys |= {
-            "qos_primary": base.qos_primary * rng.uniform(0.4, 1.4),
-            "qos_secondary": base.qos_secondary * rng.uniform(0.4, 1.4),
-            "radio.p_min_dbm": base.radio.p_min_dbm + rng.uniform(-10, 10),
-            "radio.p_max_dbm": base.radio.p_max_dbm + rng.uniform(-5, 7),
-            "radio.power_step_db": float(rng.choice([0.5, 1, 1, 2])),
-            "radio.theta_step": float(rng.choice([0.0025, 0.005, 0.005, 0.01])),
-        }
-    spread = 10 ** (-rng.choice([0, 0, 0.6, 2]) * rng.random(m + 2 * n))
-    if task.aim == "lifetime":  # for some hundreds of subframes
-        keys["battery_j"] = (base.subframe_s * rng.uniform(0.1, 0.5) * spread**0.3).tolist()
-    else:
-        keys["weights"] = spread.tolist()
-    if not home.report.is_perfect:
-        keys |= _same_report(home)
-    return load_scenario(base, **keys)
 
 
-def _same_report(home: Scenario) -> dict[str, Any]:
-    fading = home.fading.model_dump(exclude_defaults=True) | {"model": home.fading.model}
-    return {f"fading.{key}": value for key, value in fading.items()} | {
-        "fading.correlation": home.fading.correlation,
-        "geometry.speed_m_s": home.geometry.speed_m_s * home.has_doppler,
-        "report": home.report.model_dump(),
+def _rates_and_radio(rng: np.random.Generator, base: Scenario) -> dict[str, Any]:
+    rates = {key: getattr(base, key) * rng.uniform(0.4, 1.4) for key in _RATES}
+    p_min_dbm = base.radio.p_min_dbm + rng.uniform(-10, 10)
+    p_max_dbm = base.radio.p_max_dbm + rng.uniform(-5, 7)
+    return rates | {
+        "radio.p_min_dbm": min(p_min_dbm, p_max_dbm - 2),
+        "radio.p_max_dbm": p_max_dbm,
+        "radio.power_step_db": float(rng.choice([0.5, 1, 1, 2])),
+        "radio.theta_step": float(rng.choice([0.0025, 0.005, 0.005, 0.01])),
     }
+
+
+def _fading_varies(scenario: Scenario) -> bool:
+    """Whether a fading model, which any built-in scenario can take over, changes the channel."""
+    fades = scenario.trace is None and scenario.fading.model != "none"
+    return scenario.has_doppler or (fades and scenario.fading.correlation not in (1, "jakes"))
+
+
+def _same_report(given: Scenario, is_current: bool) -> dict[str, Any]:
+    """The keys that make a report as good as it is in `given`."""
+    fading = given.fading.model_dump(exclude_defaults=True) | {"model": given.fading.model}
+    keys = {f"fading.{key}": value for key, value in fading.items()} | {
+        "fading.correlation": given.fading.correlation,
+        "geometry.speed_m_s": given.geometry.speed_m_s * given.has_doppler,
+        "report": given.report.model_dump(),
+    }
+    if is_current:
+        keys["subframe_s"] = given.subframe_s
+        if given.has_doppler:
+            keys["carrier_hz"] = given.carrier_hz
+        if given.fading.model == "rician":
+            keys["fading.k_factor_db"] = given.fading.k_factor_db
+    return keys
 
 
 def _sizes(task: Task) -> list[tuple[int, int]]:
@@ -91,15 +137,12 @@ def _subframes(rng: np.random.Generator, task: Task, frame: int) -> int:
     return 1000 if task.aim == "lifetime" else frame * -(-int(rng.integers(10, 30)) // frame)
 
 
-MIXES: dict[str, Mix] = {VARIED: varied}
-
-
-def find_mix(mix: Mix | str) -> Mix:
-    """A mix from its name, a `module:function`, or the function."""
+def find_mix(mix: Mix | str, version: int = MIX_VERSION) -> Mix:
+    """A mix from its name, a `module:function`, or the function. `version` is that of `varied`."""
     if callable(mix):
         return mix
     if isinstance(mix, str) and ":" in mix:
         return load_factory(mix)
-    if mix not in tuple(MIXES):
-        raise unknown("mix", mix, MIXES)
-    return MIXES[mix]
+    if mix != VARIED:
+        raise unknown("mix", mix, [VARIED])
+    return partial(varied, version=version)

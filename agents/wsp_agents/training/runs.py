@@ -44,6 +44,7 @@ class Run(BaseModel):
     weight_policy: str | None
     channel: str | None
     mix: str | None = None
+    mix_version: int = 1
     settings: Settings
     normalisation: dict[str, list[float]] = {}
     scenario: dict[str, Any]

@@ -13,6 +13,8 @@ from wsp_env.toolkit import MAX_PAIRS, Coordinates, View
 
 _MOST_PAIRS = 2**15  # in one pass through the network
 _FEWEST_UPDATES = 8
+# These are ratios or counts, of a size that the defaults suit. Any other reward is rescaled.
+UNITLESS_REWARDS = ("regret", "graded", "progress", "survival", "scarcity", "thrift", "endurance")
 
 Count = Annotated[int, Field(ge=1, le=2**20)]
 Small = Annotated[float, Field(gt=0, le=1)]
@@ -38,6 +40,7 @@ class Settings(BaseModel):
     head_start: Annotated[float, Field(ge=0, lt=1)] = 0.0
     width: Annotated[int, Field(ge=1, le=4096)] = 64
     depth: Annotated[int, Field(ge=1, le=16)] = 3
+    scale_reward: bool = False
 
     @property
     def steps_per_update(self) -> int:
