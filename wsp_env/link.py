@@ -61,6 +61,13 @@ def make_pair(gain: np.ndarray | tuple[float, ...], w_pt: float, w_sr: float, w_
 
 
 @inline
+def derated(pair: Pair, derating: float) -> Pair:
+    """The pair as a scheduler with a fade margin takes it: with every gain times `derating`."""
+    gains = pair.pp * derating, pair.ps * derating, pair.sp * derating, pair.ss * derating
+    return make_pair(gains, pair.w_pt, pair.w_sr, pair.w_st)
+
+
+@inline
 def choose(pair: Pair, theta: float, p_p: float, p_r: float, p_s: float) -> Choice:
     """An allocation with its weighted sum power, (1)."""
     wsp = theta * (pair.w_pt * p_p + pair.w_sr * p_r) + (1 - 2 * theta) * (pair.w_st * p_s)

@@ -34,16 +34,19 @@ class PairsEnv(ParallelEnv):
     Reward: the task's, the same for every agent.
     End: the task's, for all agents at once.
     Example: `parallel_env("wsp/Joint-v1", "network", primaries=3)`; a task's name is its `-v0`.
+        The default scenario is the task's own, with 4×4 links.
     """
 
     metadata = SpectrumEnv.metadata | {"name": "wsp_pairs_v0", "is_parallelizable": True}
 
     def __init__(
-        self, task: str = "allocation", scenario: ScenarioSource = "network", **options: Any
+        self, task: str = "allocation", scenario: ScenarioSource | None = None, **options: Any
     ) -> None:
         shared = [name for name, found in TASKS.items() if found.seats is not None]
         if (task not in TASKS and "/" not in str(task)) or find_task(task).seats is None:
             raise unknown("multi-agent task", task, shared)
+        if scenario is None:
+            scenario = {"base": find_task(task).scenario, "primaries": 4, "secondaries": 4}
         self._env = env = SpectrumEnv(scenario, env_id=task, **options)
         self._seats = seats = Seats(env.coordinates)
         self.render_mode, self.possible_agents = env.render_mode, seats.names

@@ -44,6 +44,7 @@ def schedule(
     relay: str = "sr",
     partner: ArrayLike | None = None,
     pairs: Allocation | None = None,
+    fade_margin_db: float = 0.0,
 ) -> Schedule:
     """Allocate every pair, then match: the most links served first, and the least WSP second.
 
@@ -59,6 +60,8 @@ def schedule(
         relay: "sr" or "st": the node that ps and sp belong to, and that pays for relaying.
         partner: (..., M) a matching to keep. Its infeasible pairs count as unmatched.
         pairs: (..., M, N) allocations to choose among, in place of those of `method`.
+        fade_margin_db: plan on gains this much lower. A pair or a direct transmission that can be
+            served only without the margin sends at full power.
     """
     gains = vectors("gain_to_noise", gain_to_noise, 4, "Gains are linear, not dB.")
     if gains.ndim < 3 or 0 in gains.shape[-3:]:
@@ -73,6 +76,9 @@ def schedule(
     rates = non_negative("qos", qos)
     if rates.shape != (2,):
         raise InputError(f"qos must have shape (2,), for all networks alike, not {rates.shape}.")
+    margin = non_negative("fade_margin_db", fade_margin_db)
+    if margin.ndim or (margin and pairs is None and method not in _COMPILED):
+        raise InputError("fade_margin_db is one number, for the methods 'newton' and 'exact'.")
     m, n = gains.shape[-3:-1]
     nodes = _node_weights(weights, m, n)
     leading = {"gain_to_noise": gains.shape[:-3], "weights": nodes.shape[:-1]}
@@ -86,7 +92,8 @@ def schedule(
     if pairs is None and method not in _COMPILED:
         of_pairs = weights_of_pairs(nodes, m, relay)
         pairs = allocate(gains, of_pairs, rates, method, radio=radio, protocol=protocol)
-    plans = _planner(radio, tuple(rates.tolist()), protocol, relay, method == "exact").plan(
+    exactly = method == "exact"
+    plans = _planner(radio, tuple(rates.tolist()), protocol, relay, exactly, margin.item()).plan(
         gains.reshape(-1, m, n, 4),
         nodes.reshape(-1, m + 2 * n),
         None if pairs is None else _choices(pairs, gains.shape[:-1], radio).reshape(-1, m, n),

@@ -95,6 +95,7 @@ class Adaptive:
             s.radio,
             protocol=s.protocol,
             relay=s.relay,
+            fade_margin_db=s.fade_margin_db,
         ).node_power_w
         energy_j = s.subframe_s * (power_w / s.energy.amplifier_efficiency + s.energy.idle_w)
         return (energy_j / self._capacity_j)[:, self._on_battery]

@@ -17,9 +17,10 @@ from wsp_env import (
 
 
 class Reference(Heuristic):
-    """The scenario's allocator for every pair, then Kuhn-Munkres."""
+    """The scenario's allocator and fade margin for every pair, then Kuhn-Munkres."""
 
-    method: str | None = None  # None is the scenario's
+    method: str | None = None  # None is the scenario's, like the next
+    margin_db: float | None = None
 
     def decide(self, seen: Observation) -> dict[str, Any]:
         """Every pair's allocation, so that a supplied or held pair finds its own."""
@@ -29,10 +30,17 @@ class Reference(Heuristic):
         return {"partner": partner, "theta": pairs.theta, "power_w": pairs.power_w}
 
     def allocate(self, seen: Observation, gains: np.ndarray) -> Allocation:
-        """(B, M, N) allocations."""
+        """(B, M, N) allocations. A pair that cannot keep the margin sends at full power."""
         s = seen.scenario
-        method = self.method or s.method
-        return allocate(gains, seen.pair_weights, s.qos, method, radio=s.radio, protocol=s.protocol)
+        margin_db = s.fade_margin_db if self.margin_db is None else self.margin_db
+        gains, method = gains * 10 ** (-margin_db / 10), self.method or s.method
+        pairs = allocate(
+            gains, seen.pair_weights, s.qos, method, radio=s.radio, protocol=s.protocol
+        )
+        if margin_db and (short := ~pairs.feasible).any():
+            for field, instead in zip(pairs, full_power(seen), strict=True):
+                field[short] = instead[short]
+        return pairs
 
     def match(self, seen: Observation, gains: np.ndarray, pairs: Allocation) -> np.ndarray:
         """(B, M) partners."""
@@ -45,6 +53,7 @@ class Reference(Heuristic):
             protocol=s.protocol,
             relay=s.relay,
             pairs=pairs,
+            fade_margin_db=s.fade_margin_db,
         ).partner
 
 
@@ -84,15 +93,7 @@ class Margin(Reference):
         super().__init__(env)
         if not 0 <= db <= 100:
             raise InputError(f"A margin must lie between 0 and 100 dB, not {db:g}.")
-        self._factor = 10 ** (-db / 10)
-
-    def allocate(self, seen: Observation, gains: np.ndarray) -> Allocation:
-        """See `Reference`."""
-        pairs = super().allocate(seen, gains * self._factor)
-        if (short := ~pairs.feasible).any():
-            for field, instead in zip(pairs, full_power(seen), strict=True):
-                field[short] = instead[short]
-        return pairs
+        self.margin_db, self._factor = db, 10 ** (-db / 10)
 
     def match(self, seen: Observation, gains: np.ndarray, pairs: Allocation) -> np.ndarray:
         """See `Reference`."""
@@ -132,7 +133,9 @@ class Random:
 def direct_power_w(seen: Observation) -> np.ndarray:
     """(B, M) what each primary sends when it is unmatched; 0 if it is then silent."""
     s, gains = seen.scenario, seen.gain_to_noise[:, :, :1]
-    return schedule(gains, qos=s.qos, radio=s.radio, partner=[-1] * s.primaries).power_w[..., 0]
+    alone, margin_db = [-1] * s.primaries, s.fade_margin_db
+    direct = schedule(gains, qos=s.qos, radio=s.radio, partner=alone, fade_margin_db=margin_db)
+    return direct.power_w[..., 0]
 
 
 def full_power(seen: Observation) -> Allocation:

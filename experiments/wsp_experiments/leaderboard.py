@@ -73,7 +73,8 @@ def find_boards(tasks: Sequence[str] = (), scenarios: Sequence[str] = ()) -> lis
         for name in BUILT_IN
         if task.name in names
         and (name in scenarios if scenarios else name not in _MADE_FOR or _MADE_FOR[name](task))
-        and task.why_idle(load_scenario(name)) is None
+        and task.why_idle(scenario := load_scenario(name)) is None
+        and (scenario.primaries * scenario.secondaries > 1 or not task.control.matching)
     ]
     if not boards:
         raise InputError(

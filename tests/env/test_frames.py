@@ -50,7 +50,7 @@ def test_bits_are_conserved(options):
             assert (s.partner == first.partner).all()
             np.testing.assert_allclose(seen.owed, owed, atol=1e-5)
             reported, true = carried(seen.gain_to_noise, s), carried(s.gain_to_noise, s)
-            np.testing.assert_allclose(s.credited, reported * (true >= reported), atol=1e-12)
+            np.testing.assert_allclose(s.credited, np.minimum(reported, true), atol=1e-12)
             owed = np.maximum(owed - s.credited, 0)
             np.testing.assert_allclose(s.owed, owed, atol=1e-7)
         unmatched = (s.scenario.secondaries - (s.partner >= 0).sum(1)) * (s.scenario.qos[1] > 0)
@@ -167,7 +167,7 @@ def test_each_link_that_still_owes_is_one_outage():
     assert (s.outages, s.excess_outages) == (2, 1)
 
 
-def test_batteries_pay_for_the_levels_and_a_frame_cut_short_is_not_scored():
+def test_batteries_pay_for_the_levels_and_a_death_closes_its_frame():
     env = gym.make(RATES, scenario="deadline", fading={"model": "none"}, battery_j=1.0)
     env.reset(seed=0), env.step([0, 0])
     s = env.unwrapped.last_subframe
@@ -177,12 +177,55 @@ def test_batteries_pay_for_the_levels_and_a_frame_cut_short_is_not_scored():
     scored, truncated = [], False
     while not truncated:
         before = env.unwrapped.last_subframe
-        _, reward, _, truncated, info = env.step([0, 0])
+        observation, reward, _, truncated, info = env.step([0, 0])
         scored.append(info["cost"] > 0)
     s = env.unwrapped.last_subframe
-    assert np.flatnonzero(scored).tolist() == [19]
-    assert (s.depleted >= 0, s.scored, reward, s.credited.any()) == (True, False, 0, False)
+    assert np.flatnonzero(scored).tolist() == [19, len(scored) - 1]
+    assert (s.depleted >= 0, s.excess_outages, s.credited.any(), s.served) == (
+        True,
+        2,
+        False,
+        False,
+    )
     np.testing.assert_array_equal(s.owed, before.owed)
+    assert s.cost == pytest.approx(20 * 3 * s.scenario.radio.p_max_w)
+    assert s.optimal_cost <= s.reference_cost == pytest.approx(s.wsp, rel=0.1)
+    assert reward == pytest.approx(-s.gap_db / 10)
+    assert decode_observation(observation, s.scenario).frame_position == 0
+
+
+@pytest.mark.parametrize("battery_j", [1e-5, 5e-5])
+def test_sending_nothing_and_dying_returns_less_than_an_even_pace(battery_j):
+    def mean_return(load):
+        env = gym.make_vec(RATES, 100, battery_j=battery_j)
+        env.reset(seed=0)
+        total, running = 0.0, np.ones(100, bool)
+        while running.any():
+            _, reward, _, truncated, _ = env.step(np.tile([load, 0], (100, 1)))
+            total, running = total + reward[running].sum(), running & ~truncated
+        return total / 100
+
+    assert mean_return(-1) < mean_return(0)
+
+
+def test_the_references_observed_spending_does_not_show_the_true_channel():
+    gains = np.random.default_rng(0).exponential(1e6, (12, 1, 1, 4))
+    faded = gains * np.where(np.arange(12) >= 5, 1e-2, 1)[:, None, None, None]
+
+    def observed(channel):
+        env = gym.make(RATES, channel=Given(channel), report={"delay": 4})
+        env.reset(seed=0)
+        return [env.step([0, 0])[0][-1] for _ in range(7)]
+
+    # Rows 5 and on are played from the second subframe, and reported from the sixth.
+    same = np.equal(observed(gains), observed(faded))
+    assert same.tolist() == [True] * 5 + [False] * 2
+
+
+def test_a_fade_margin_is_kept_and_is_not_credited_as_bits():
+    options = {"fade_margin_db": 4, "radio": {"p_max_dbm": 60}, **SHORT}
+    for seen, s, _ in play(even, 20, **options):
+        np.testing.assert_allclose(s.credited, carried(seen.gain_to_noise * 10**-0.4, s), 1e-6)
 
 
 def test_a_trace_is_replayed(tmp_path):

@@ -35,17 +35,26 @@ def test_a_secondary_that_is_paid_counts_as_served_whatever_its_primary_owes():
     assert (row["unserved_rate"], row["outage_rate"], row["fairness"]) == (0.5, 0, 1)
 
 
-@pytest.mark.parametrize("survivors", [[], ["reference"]])
-def test_episodes_without_a_finished_frame_are_left_out_and_said_to_be(survivors, tmp_path):
+def test_a_frame_that_a_death_cuts_short_is_charged_and_said_to_be():
     options = {"battery_j": 5e-5, "subframes": 20, "fading": {"model": "none"}}
-    scored = evaluate("rates", agents=[Steady(1), *survivors], episodes=2, **options)
-    assert ["gap_db" in scores for scores in scored.agents.values()] == [
-        False,
-        *map(bool, survivors),
-    ]
-    (note,) = (note for note in scored.notes if "first frame" in note)
-    assert note.startswith("Steady: a node died before the first frame ended in 2 of 2")
-    assert all(path.exists() for path in scored.save(tmp_path))
+    scored = evaluate("rates", agents=[Steady(1), "reference"], episodes=2, **options)
+    dying, living = ({k: v["mean"] for k, v in s.items()} for s in scored.agents.values())
+    assert (dying["outage_rate"], living["outage_rate"], living["gap_db"]) == (1, 0, 0)
+    assert dying["gap_db"] > 30
+    (note,) = (note for note in scored.notes if "a node died" in note)
+    assert note.startswith("Steady: a node died in 2 of 2")
+
+
+@pytest.mark.parametrize("error", [{"error_db": 1e-3}, {"quantisation_db": 1e-3}])
+def test_a_tiny_error_in_the_report_changes_little(error):
+    agents = ["reference", "threshold", Steady(0, 1)]
+    perfect, noisy = (
+        evaluate("rates", agents=agents, episodes=20, subframes=40, report=report).agents
+        for report in ({}, error)
+    )
+    for name, scores in perfect.items():
+        for metric in ("gap_db", "regret_db", "outage_rate"):
+            assert noisy[name][metric]["mean"] == pytest.approx(scores[metric]["mean"], abs=0.05)
 
 
 def test_asking_for_the_bound_points_to_the_regret():

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wsp_env.allocation.graphic import Demand, demand_at
-from wsp_env.jit import inline, kernel
-from wsp_env.link import RATE_TOLERANCE, Pair
+from wsp_env.jit import inline, kernel, subroutine
+from wsp_env.link import RATE_TOLERANCE, Choice, Pair, choose, infeasible, inverse
 from wsp_env.protocols import Amplifies, find_protocol, received_snr
 from wsp_env.radio import Radio
 
@@ -137,3 +137,17 @@ def feasible_levels(pair: Pair, grid: Grid) -> tuple[int, int]:
         count -= half
     first += demand_of(grid, first).snr_p > most_p
     return first, last - (demand_of(grid, last).snr_s > most_s)
+
+
+@subroutine
+def at_full_power(pair: Pair, grid: Grid) -> Choice:
+    """Every transmitter at the top level, with the θ that leaves the weaker link the most SNR."""
+    most_p, most_s = full_snr(pair, grid), pair.ss * grid.p_max
+    best, most_spare = infeasible(), 0.0
+    first, last = feasible_levels(pair, grid)
+    for level in range(first, last + 1):
+        demand = demand_of(grid, level)
+        spare = min(most_p * inverse(demand.snr_p), most_s * inverse(demand.snr_s))
+        if spare >= most_spare:
+            best, most_spare = choose(pair, demand.theta, grid.p_max, grid.p_max, grid.p_max), spare
+    return best

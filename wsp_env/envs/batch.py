@@ -155,6 +155,8 @@ class Batch:
 
     def _make_simulator(self) -> Simulator:
         task, policy = self.coordinates.task, self._weight_policy
+        if reason := task.why_idle(self.coordinates.scenario):
+            warnings.warn(reason, stacklevel=2)
         if self._parts["channel"] is not None:
             warn_of_replaced_keys(self.coordinates.scenario)
         return Simulator(

@@ -32,6 +32,13 @@ class Rewarder:
                 f"Choose from: {', '.join(task.rewards)}."
             )
         self.check(coordinates.scenario)
+        if chosen.pays and task.aim != "lifetime":
+            warnings.warn(
+                f"The '{chosen.name}' reward does not charge for outages, and in "
+                f"{task.name.title()} an agent can save energy by leaving links unserved. Check "
+                "its outage rate, or learn a long lifetime in Weights.",
+                stacklevel=2,
+            )
         if death is not None and death not in tuple(_DEATHS):
             raise unknown("death", death, _DEATHS)
         usual = REWARDS[default].pays if self.is_own else chosen.pays

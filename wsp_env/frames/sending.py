@@ -12,6 +12,7 @@ from wsp_env.link import (
     RATE_TOLERANCE,
     Choice,
     Pair,
+    derated,
     infeasible,
     inverse,
     rate,
@@ -20,7 +21,6 @@ from wsp_env.link import (
 from wsp_env.matching import UNMATCHED
 from wsp_env.network.blocks import carried
 from wsp_env.network.pairs import Model, pair_of
-from wsp_env.protocols import Amplifies
 
 PAID = 2 * RATE_TOLERANCE  # the share of a frame's debt that may be left
 
@@ -29,6 +29,7 @@ PAID = 2 * RATE_TOLERANCE  # the share of a frame's debt that may be left
 def send(
     model: Model,
     exactly: bool,
+    derating: float,
     report: np.ndarray,
     weights: np.ndarray,
     m: int,
@@ -39,11 +40,11 @@ def send(
     """The levels for primary `m` with secondary `n`, or alone. Rates out of reach are cut."""
     grid = model.grid
     if n == UNMATCHED:
-        gain = report[m, 0, PP]
+        gain = report[m, 0, PP] * derating
         snr = required_snr(q_p * (1 - RATE_TOLERANCE), 1.0) if gain > 0 else 0.0
         power = round_up(grid, snr * inverse(gain))
         return Choice(0.0, power, 0.0, 0.0, weights[m] * power)
-    pair, choice = pair_of(model, report, weights, m, n), infeasible()
+    pair, choice = derated(pair_of(model, report, weights, m, n), derating), infeasible()
     for _ in range(2):
         choice = solve_pair(pair, at_rates(grid, q_p, q_s), exactly)[1]
         if choice.wsp < np.inf:
@@ -72,18 +73,31 @@ def _reachable_share(pair: Pair, grid: Grid, q_p: float, q_s: float) -> float:
 
 @inline
 def credit(
-    truth: np.ndarray,
+    model: Model,
+    derating: float,
     report: np.ndarray,
+    truth: np.ndarray,
     n: int,
     choice: Choice,
-    perfect: bool,
-    amplifies: Amplifies,
+    asked: tuple[float, float],
 ) -> tuple[float, float]:
-    """What the levels carry on the (N, 4) report, for each link whose true channel carries that."""
+    """The bits that each link gets through, on one primary's (N, 4) gains."""
     theta, p_p, p_r, p_s, _ = choice
-    bits_p, bits_s = carried(report, n, theta, p_p, p_r, p_s, amplifies)
-    if perfect:
-        return bits_p, bits_s
-    true_p, true_s = carried(truth, n, theta, p_p, p_r, p_s, amplifies)
-    slack = 1 - RATE_TOLERANCE
-    return bits_p * (true_p >= bits_p * slack), bits_s * (true_s >= bits_s * slack)
+    amplifies = model.grid.amplifies
+    planned = carried(report, n, theta, p_p * derating, p_r * derating, p_s * derating, amplifies)
+    reported = planned if derating == 1 else carried(report, n, theta, p_p, p_r, p_s, amplifies)
+    true = carried(truth, n, theta, p_p, p_r, p_s, amplifies)
+    return (
+        _delivered(asked[0], planned[0], reported[0], true[0]),
+        _delivered(asked[1], planned[1], reported[1], true[1]),
+    )
+
+
+@inline
+def _delivered(asked: float, planned: float, reported: float, true: float) -> float:
+    """What the link sends, as far as the true channel carries it, as with incremental redundancy.
+
+    It sends what its levels carry with the fade margin kept. Where that is less than it asked for,
+    it gives up as much of the margin as it must.
+    """
+    return min(max(planned, min(asked, reported)), true)

@@ -18,11 +18,13 @@ from wsp_env.network.decision import Decision
 from wsp_env.network.pairs import Model, Pairs, forget, match_links
 from wsp_env.network.play import pay, record_conditions, record_costs
 from wsp_env.network.prepare import cost_of, observe, observe_matching, read_weights
-from wsp_env.network.state import Played, Rules, State, Workspace
+from wsp_env.network.state import NOBODY, Played, Rules, State, Workspace
 from wsp_env.network.step import PLAN, PLAY_AND_OBSERVE, Dynamics
 from wsp_env.scenarios.scenario import Scenario
 
-AGENT, REFERENCE = range(2)  # who keeps an account; the reference plays along at an even pace
+# Who keeps an account. The reference plays along at an even pace. Agents observe what it is
+# EXPECTED to spend if every report is right, since its real spending would reveal the true channel.
+AGENT, REFERENCE, EXPECTED = range(3)
 PRIMARY, SECONDARY = range(2)
 _FRAME = np.dtype(
     [
@@ -85,7 +87,8 @@ def _open_frame(
     frame, mean, weights = ledger.frames[b], ledger.mean[b], state.weights[b]
     partner = state.reference_partner[b]
     read_codes(state.observation[b, rules.layout.mean :], mean)
-    pairs = Pairs(mean, weights, rules.exact_reference, work.choices, work.choices, work.solved)
+    exactly, choices = rules.exact_reference, work.choices
+    pairs = Pairs(mean, weights, rules.derating, exactly, choices, choices, work.solved)
     forget(pairs)
     match_links(model, pairs, work.choices, work.matcher, partner)
     assign(model, pairs, work.choices, partner, work.blocks)
@@ -95,7 +98,7 @@ def _open_frame(
         min(rules.subframes_per_frame, remaining) if remaining else rules.subframes_per_frame
     )
     frame.standing = 0.0
-    for account in range(2):
+    for account in range(3):
         ledger.spent[b, account] = 0.0
         for m in range(len(partner)):
             debts = _debts(ledger, b, partner[m])
@@ -120,9 +123,9 @@ def _observe_accounts(rules: Rules, state: State, ledger: Ledger, b: int) -> Non
         for link in range(2):
             whole = max(ledger.qos[link] * rules.subframes_per_frame, 1e-300)
             observation[layout.owed + 2 * m + link] = ledger.owed[AGENT, b, m, link] / whole
-    for account in range(2):
+    for place, account in enumerate((AGENT, EXPECTED)):
         decades = math.log10(1 + ledger.spent[b, account] / frame.usual_wsp)
-        observation[layout.spent + account] = min(decades, GAIN_CODE_LIMIT)
+        observation[layout.spent + place] = min(decades, GAIN_CODE_LIMIT)
 
 
 @inline
@@ -137,6 +140,7 @@ def _play(
 ) -> None:
     truth, report, weights = state.truth[b], state.report[b], state.weights[b]
     outcome, frame, left = played.outcome[b], ledger.frames[b], ledger.left[b]
+    expected = REFERENCE if rules.perfect_report else EXPECTED
     record_conditions(rules, state, played, b)
     outcome.wsp = 0.0
     for m in range(len(truth)):
@@ -146,16 +150,16 @@ def _play(
         ledger.floors[b, m] += note_offers(
             model, truth, weights, m, n, offers[PRIMARY, t], offers[SECONDARY, t]
         )
-        for account in range(2):
+        for account in range(expected + 1):
             owed = ledger.owed[account, b, m]
             q_p, q_s = owed[PRIMARY] / left, owed[SECONDARY] / left
             if account == AGENT and left > 1:
                 q_p = min(max(decision.rates[b, m, PRIMARY], 0.0), owed[PRIMARY])
                 q_s = min(max(decision.rates[b, m, SECONDARY], 0.0), owed[SECONDARY])
-            choice = send(model, rules.exact_reference, report, weights, m, n, q_p, q_s)
-            bits_p, bits_s = credit(
-                truth[m], report[m], n, choice, rules.perfect_report, model.grid.amplifies
-            )
+            exactly, derating = rules.exact_reference, rules.derating
+            choice = send(model, exactly, derating, report, weights, m, n, q_p, q_s)
+            channel = report[m] if account == EXPECTED else truth[m]
+            bits_p, bits_s = credit(model, derating, report[m], channel, n, choice, (q_p, q_s))
             ledger.spent[b, account] += choice.wsp
             if account == AGENT:
                 outcome.wsp += rules.largest_weight * choice.wsp
@@ -164,30 +168,31 @@ def _play(
                 block.credited_p, block.credited_s = bits_p, bits_s
                 block.owed_p = _less(owed[PRIMARY], bits_p, debts.real)
                 block.owed_s = _less(owed[SECONDARY], bits_s, debts.imag)
-                block.served = left > 1 or block.owed_p + block.owed_s == 0
             else:
                 owed[PRIMARY] = _less(owed[PRIMARY], bits_p, debts.real)
                 owed[SECONDARY] = _less(owed[SECONDARY], bits_s, debts.imag)
+    ledger.spent[b, EXPECTED] = ledger.spent[b, expected]
     alive = pay(rules, model, state, played, b)
+    outcome.scored, before = left == 1 or not alive, frame.standing
     for m in range(len(truth)):
         block, owed = played.blocks[b, m], ledger.owed[AGENT, b, m]
         if alive:
             owed[PRIMARY], owed[SECONDARY] = block.owed_p, block.owed_s
         else:  # the subframe did not take place
             block.owed_p, block.owed_s = owed[PRIMARY], owed[SECONDARY]
-            block.credited_p, block.credited_s, block.served = 0.0, 0.0, True
-    outcome.scored, before = alive and left == 1, frame.standing
+            block.credited_p, block.credited_s = 0.0, 0.0
+        block.served = not outcome.scored or block.owed_p + block.owed_s == 0
     if outcome.scored:
         _close_frame(rules, model, state, played, decision.partner[b], ledger, b)
         floor = outcome.cost_floor
         frame.standing = math.log10((outcome.cost + floor) / (outcome.reference_cost + floor))
+        state.copies[b].frame_position *= alive  # so that no value is placed on its debts again
     else:
         outcome.outages = outcome.excess_outages = 0
         outcome.cost = outcome.reference_cost = outcome.optimal_cost = outcome.regret = 0.0
         outcome.cost_floor = rules.cost_floor * rules.largest_weight
         ours, theirs = ledger.spent[b, AGENT], ledger.spent[b, REFERENCE]
-        if alive:
-            frame.standing = math.log10((frame.usual_wsp + ours) / (frame.usual_wsp + theirs))
+        frame.standing = math.log10((frame.usual_wsp + ours) / (frame.usual_wsp + theirs))
     outcome.progress = before - frame.standing
 
 
@@ -206,24 +211,34 @@ def _close_frame(
     ledger: Ledger,
     b: int,
 ) -> None:
-    """Count who still owes, and set the frame's three costs."""
+    """Count who still owes, and set the frame's three costs.
+
+    After a death, the reference and the bound are taken over the subframes so far. The agent is
+    charged the most that the frame could have cost, which is full power and an outage for each
+    link that owes, once for each of its subframes. The reference's mean so far is at most that many
+    times its mean over the whole frame, so going on would never have scored worse than dying.
+    """
     outcome, length = played.outcome[b], ledger.frames[b].length
-    unmatched = state.truth.shape[2]
-    outages, excess, reference_excess, least = 0, 0, 0, 0.0
+    so_far, alive = length - ledger.left[b] + 1, outcome.depleted == NOBODY
+    outages, excess, reference_excess, least, unmatched = 0, 0, 0, 0.0, state.truth.shape[2]
     for m in range(len(partner)):
         offers, matched = ledger.offers[b, m], partner[m] != UNMATCHED
-        primary, secondary = offers[PRIMARY][:length], offers[SECONDARY][:length]
-        debts = _debts(ledger, b, partner[m])
+        primary, secondary = offers[PRIMARY][:so_far], offers[SECONDARY][:so_far]
+        debts = _debts(ledger, b, partner[m]) * (so_far / length)
         fewest, bound = foresee(model.grid, primary, secondary, matched, debts, ledger.corners[b])
         least, unmatched = least + max(bound, ledger.floors[b, m]), unmatched - matched
         owing = _owing(ledger.owed[AGENT, b, m])
-        outages, excess = outages + owing, excess + max(owing - fewest, 0)
-        reference_excess += max(_owing(ledger.owed[REFERENCE, b, m]) - fewest, 0)
+        outages, excess = outages + owing, excess + max(owing - fewest * alive, 0)
+        reference_excess += max(_owing(ledger.owed[REFERENCE, b, m]) - fewest, 0) * alive
     outcome.outages = outages + unmatched * (ledger.qos[SECONDARY] > 0)
     outcome.excess_outages = excess
-    cost = cost_of(rules, ledger.spent[b, AGENT] / length, excess)
-    reference_cost = cost_of(rules, ledger.spent[b, REFERENCE] / length, reference_excess)
-    record_costs(rules, state, played, b, cost, reference_cost, cost_of(rules, least / length, 0))
+    reference_cost = cost_of(rules, ledger.spent[b, REFERENCE] / so_far, reference_excess)
+    cost, bound = ledger.spent[b, AGENT] / length, cost_of(rules, least / so_far, 0)
+    if alive:
+        cost = cost_of(rules, cost, excess)
+    else:
+        cost, bound = length * cost_of(rules, rules.outage_cost, excess), min(bound, reference_cost)
+    record_costs(rules, state, played, b, cost, reference_cost, bound)
 
 
 @inline
@@ -242,8 +257,8 @@ class Frames(Dynamics):
             np.array(scenario.qos),
             np.zeros(copies, _FRAME),
             np.zeros(copies, np.int64),
-            np.zeros((2, copies, m, 2)),
-            np.zeros((copies, 2)),
+            np.zeros((3, copies, m, 2)),
+            np.zeros((copies, 3)),
             np.zeros((copies, m, 2, _longest(scenario)), OFFER),
             np.zeros((copies, m)),
             np.zeros((copies, m, n, 4)),

@@ -38,7 +38,7 @@ def assign(
             block.p_p, block.p_r, block.p_s = choice.p_p, choice.p_r, choice.p_s
         else:
             block.partner, block.theta = UNMATCHED, 0.0
-            block.p_p, block.p_r, block.p_s = direct_power(model, pairs.gains[m, 0, PP]), 0.0, 0.0
+            block.p_p, block.p_r, block.p_s = direct_power(model, pairs, m), 0.0, 0.0
 
 
 @inline

@@ -7,10 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from wsp_env.allocation.bound import Chords, least_wsp, make_chords, most_wsp, snr_prices
-from wsp_env.allocation.grid import Grid, make_grid, round_up
+from wsp_env.allocation.grid import Grid, at_full_power, make_grid, round_up
 from wsp_env.allocation.solver import solve_pair
 from wsp_env.jit import inline, spliced, subroutine
-from wsp_env.link import LN2, PP, PT, RATE_TOLERANCE, SR, ST, Choice, Pair, inverse, make_pair
+from wsp_env.link import (
+    LN2,
+    PP,
+    PT,
+    RATE_TOLERANCE,
+    SR,
+    ST,
+    Choice,
+    Pair,
+    derated,
+    inverse,
+    make_pair,
+)
 from wsp_env.matching import UNMATCHED, Matcher, solve
 from wsp_env.radio import Radio
 from wsp_env.scenarios.scenario import RELAYS
@@ -21,6 +33,7 @@ class Pairs(NamedTuple):
 
     gains: np.ndarray  # (M, N, 4)
     weights: np.ndarray  # (M + 2N,)
+    derating: float  # the share of each gain that the fade margin leaves to plan on
     exactly: bool  # whether `exact` is filled too
     newton: np.ndarray  # (M, N), like the next two
     exact: np.ndarray
@@ -70,11 +83,15 @@ def write_choice(slot: np.record, choice: Choice) -> None:
 
 
 @inline
-def direct_power(model: Model, gain: float) -> float:
-    """The lowest level at which a primary reaches its rate alone, or 0 if there is none."""
+def direct_power(model: Model, pairs: Pairs, m: int) -> float:
+    """The lowest level at which primary `m` reaches its rate alone, or 0 if there is none.
+
+    It keeps as much of the fade margin as the top level allows.
+    """
+    gain = pairs.gains[m, 0, PP]
     if gain * model.grid.p_max < model.direct_snr:
         return 0.0
-    return round_up(model.grid, model.direct_snr * inverse(gain))
+    return round_up(model.grid, model.direct_snr * inverse(gain * pairs.derating))
 
 
 @inline
@@ -98,7 +115,9 @@ def _solve_row(model: Model, pairs: Pairs, m: int, start: int, stop: int) -> Non
     for n in range(start, stop):
         if not pairs.solved[m, n]:
             pair = pair_of(model, pairs.gains, pairs.weights, m, n)
-            choice, best = solve_pair(pair, model.grid, pairs.exactly)
+            choice, best = solve_pair(derated(pair, pairs.derating), model.grid, pairs.exactly)
+            if pairs.derating < 1 and choice.wsp == np.inf:  # a margin never drops a pair
+                choice = best = at_full_power(pair, model.grid)
             write_choice(pairs.newton[m, n], choice)
             if pairs.exactly:
                 write_choice(pairs.exact[m, n], best)
@@ -163,7 +182,7 @@ def _bound_costs(model: Model, pairs: Pairs, dearest: float, matcher: Matcher) -
     w_relay = weights[primaries + model.relay * secondaries :]
     w_st = weights[primaries + secondaries :]
     for m in range(primaries):
-        direct, w_pt = direct_power(model, pairs.gains[m, 0, PP]), weights[m]
+        direct, w_pt = direct_power(model, pairs, m), weights[m]
         matcher.rows[m].loss, matcher.rows[m].alone = 1 if direct > 0 else 2, w_pt * direct
         g, cost = pairs.gains[m].flat, matcher.cost[m]
         for n in range(secondaries):

@@ -33,10 +33,16 @@ class Planner:
     """Takes (B, M, N, 4) gains, and M + 2N weights for each or for all, already validated."""
 
     def __init__(
-        self, radio: Radio, qos: tuple[float, float], protocol: str, relay: str, exactly: bool
+        self,
+        radio: Radio,
+        qos: tuple[float, float],
+        protocol: str,
+        relay: str,
+        exactly: bool,
+        fade_margin_db: float = 0.0,
     ) -> None:
         self._model, self._exactly = make_model(radio, qos, protocol, relay), exactly
-        self._protocol = protocol
+        self._protocol, self._derating = protocol, 10 ** (-fade_margin_db / 10)
 
     @classmethod
     def optimal(cls, scenario: Scenario) -> "Planner":
@@ -74,6 +80,7 @@ class Planner:
             self._model,
             _plain(gains, np.float64),
             _plain(weights, np.float64).reshape(-1, m + 2 * n),
+            self._derating,
             self._exactly,
             _NO_CHOICES if choices is None else _plain(choices, CHOICE),
             _NO_PARTNERS if partner is None else _plain(partner, np.int64),
@@ -104,6 +111,7 @@ def _plan(
     model: Model,
     gains: np.ndarray,
     weights: np.ndarray,
+    derating: float,
     exactly: bool,
     given_choices: np.ndarray,
     given_partner: np.ndarray,
@@ -116,7 +124,7 @@ def _plan(
         choices = given_choices[b] if len(given_choices) else work.choices
         partner = given_partner[b] if len(given_partner) else work.partner
         blocks, own = plans.blocks[b] if kept else work.blocks, weights[min(b, len(weights) - 1)]
-        pairs = Pairs(gains[b], own, exactly, choices, choices, work.solved)
+        pairs = Pairs(gains[b], own, derating, exactly, choices, choices, work.solved)
         work.solved.fill(len(given_choices) > 0)
         if not len(given_partner):
             match_links(model, pairs, choices, work.matcher, partner)

@@ -28,7 +28,8 @@ def play(
     """Play copy `b`'s coming subframe."""
     copy, report, partner = state.copies[b], state.report[b], decision.partner[b]
     choices, weights = state.supplied[b], played.weights[b]
-    pairs = Pairs(report, weights, rules.exact_reference, choices, choices, state.solved[b])
+    exactly, solved = rules.exact_reference, state.solved[b]
+    pairs = Pairs(report, weights, rules.derating, exactly, choices, choices, solved)
     record_conditions(rules, state, played, b)
     if rules.control.weights:
         for node in range(len(weights)):

@@ -96,11 +96,11 @@ def plan(
     if not rules.control.weights:
         read_weights(rules, state, b)
     exactly, solved = rules.exact_reference, state.solved[b]
-    reported = Pairs(report, weights, exactly, supplied, supplied, solved)
-    actual = Pairs(truth, weights, True, work.choices, work.choices, work.solved)
-    if rules.perfect_report:  # one solve then serves both
+    reported = Pairs(report, weights, rules.derating, exactly, supplied, supplied, solved)
+    actual = Pairs(truth, weights, 1.0, True, work.choices, work.choices, work.solved)
+    if rules.perfect_report and rules.derating == 1:  # one solve then serves both
         best = supplied if exactly else work.choices
-        actual = reported = Pairs(truth, weights, actual.exactly, supplied, best, solved)
+        actual = reported = Pairs(truth, weights, 1.0, actual.exactly, supplied, best, solved)
     else:
         forget(actual)
     forget(reported)

@@ -23,6 +23,7 @@ class Rules(NamedTuple):
     subframes: int
     subframes_per_frame: int
     exact_reference: bool
+    derating: float  # the share of each reported gain that the fade margin leaves to plan on
     perfect_report: bool
     error_db: float
     quantisation_db: float
@@ -119,6 +120,7 @@ def make_rules(
         scenario.subframes,
         scenario.subframes_per_frame,
         scenario.method == "exact",
+        10 ** (-scenario.fade_margin_db / 10),
         scenario.report.is_perfect,
         scenario.report.error_db,
         scenario.report.quantisation_db,

@@ -63,6 +63,7 @@ class Scenario(Section):
     protocol: Literal["df", "af"] = "df"
     relay: Literal["sr", "st"] = "sr"
     allocator: Literal["newton", "exact"] = "newton"
+    fade_margin_db: Annotated[Number, Field(ge=0, le=100)] = 0.0
     subframes: Subframes = 100
     subframes_per_frame: Subframes = 1
     subframe_s: Positive = 1e-3
@@ -175,6 +176,8 @@ class Scenario(Section):
         data["battery_j"] = battery if isinstance(self.battery_j, tuple) else battery[0]
         if self.allocator != self.method:  # the default, which this protocol does not use
             del data["allocator"]
+        if not self.fade_margin_db:  # so that the records of earlier releases still match
+            del data["fade_margin_db"]
         return data
 
     def to_toml(self) -> str:

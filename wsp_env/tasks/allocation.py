@@ -5,6 +5,7 @@ from wsp_env.codings.observations import Observations
 from wsp_env.codings.raw_actions import LevelIndices, Levels
 from wsp_env.codings.views import BlockView
 from wsp_env.network.decision import Control
+from wsp_env.scenarios.scenario import Scenario
 from wsp_env.tasks.task import Task, Version
 
 
@@ -30,3 +31,9 @@ class Allocation(Task):
             "regret",
         ),
     )
+
+    def why_idle(self, scenario: Scenario) -> str | None:
+        """A radio with one power and one time split has one allocation."""
+        if len(scenario.radio.power_levels_w) * len(scenario.radio.theta_levels) > 1:
+            return None
+        return "Allocation has nothing to decide on a radio with one power and one time split."

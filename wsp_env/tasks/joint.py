@@ -9,6 +9,8 @@ from wsp_env.codings.prices import Prices
 from wsp_env.codings.raw_actions import Levels, Scores
 from wsp_env.codings.views import PairView
 from wsp_env.network.decision import Control
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.tasks.allocation import Allocation
 from wsp_env.tasks.matching import Matching
 from wsp_env.tasks.task import Version
 
@@ -28,3 +30,9 @@ class Joint(Matching):
         Version(Observations, {"box": partial(Both, Scores, Levels)}, "regret", "graded"),
         Version(PairView, {"box": partial(Both, Prices, Margins)}, "regret", "regret"),
     )
+
+    def why_idle(self, scenario: Scenario) -> str | None:
+        """Either half of the decision is enough."""
+        if super().why_idle(scenario) and Allocation().why_idle(scenario):
+            return "Joint has nothing to decide with one pair, one power and one time split."
+        return None

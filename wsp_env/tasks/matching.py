@@ -34,5 +34,6 @@ class Matching(Task):
 
     def why_idle(self, scenario: Scenario) -> str | None:
         """One pair leaves nothing to match."""
-        several = scenario.primaries * scenario.secondaries > 1
-        return None if several else f"{self.name.title()} needs several pairs."
+        if scenario.primaries * scenario.secondaries > 1:
+            return None
+        return "Matching has nothing to decide with one pair. Raise primaries or secondaries."

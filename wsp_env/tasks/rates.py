@@ -29,7 +29,12 @@ class Rates(Task):
     )
 
     def why_idle(self, scenario: Scenario) -> str | None:
-        """A frame's last subframe leaves no choice."""
-        return (
-            None if scenario.subframes_per_frame > 1 else "Rates needs frames of several subframes."
-        )
+        """A frame's last subframe must send all that is owed, so it leaves no choice."""
+        if min(scenario.subframes_per_frame, scenario.subframes) == 1:
+            return (
+                "Rates has nothing to decide in frames of one subframe, so every action is "
+                "ignored. Raise subframes_per_frame and subframes, or use 'deadline'."
+            )
+        if not any(scenario.qos):
+            return "Rates has nothing to decide when both rates are 0, since no link owes anything."
+        return None

@@ -30,5 +30,9 @@ class Weights(Task):
 
     def why_idle(self, scenario: Scenario) -> str | None:
         """Weights change a lifetime only where a battery can run out."""
-        reason = "Weights needs batteries. Set battery_j, or use 'lifetime'."
-        return None if scenario.has_batteries else reason
+        if scenario.has_batteries:
+            return None
+        return (
+            "Weights needs batteries: on mains power there is nothing to decide, since no weight "
+            "changes the lifetime. Set battery_j, or use 'lifetime'."
+        )

@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import scipy
 
 from wsp_agents.adapting import AgentWarning
 from wsp_agents.base import Decision, Heuristic
@@ -23,7 +24,10 @@ _CAUTION, _LATE_CAUTION = 0.16, 0.5  # how much dearer the future is taken to be
 _SPREAD = 0.7  # how much of the luck between the two links later decisions can use
 _HEADROOM, _LATE_HEADROOM = 0.5, 2.5  # kept below full power
 _SHARPNESS_NOW, _SHARPNESS_LATER = 24.0, 16.0
-_CREDITED, _RESERVE = 0.5, 0.3  # on imperfect reports: of what is sent, and of a frame
+# On imperfect reports it finishes early, to leave time for bits that did not get through.
+_UNPAID = 0.003  # the chance that it accepts of falling short in every retry
+_LONGEST_RESERVE = 0.15  # as a share of the frame
+_SLACKS = (np.arange(8) + 0.5) / 8  # what rounding a power up may leave, in power steps
 
 
 class Threshold(Heuristic):
@@ -55,15 +59,25 @@ class Threshold(Heuristic):
         owed, later = seen.owed.reshape(-1, 2).T, seen.subframes_left.repeat(scenario.primaries) - 1
         # A relayed bit is sent twice, so a primary with a partner owes twice the air time.
         nats = _LN2 * np.stack([np.where(pairs.n < 0, 1, 2), np.ones(len(later))])
-        if scenario.report.is_perfect:
-            shares, levels = self._plan(scenario, pairs, nats * owed, later)
-            rates = _suit_levels(scenario, pairs, shares * owed, owed, np.exp(levels) * nats)
-        else:
-            length = min(scenario.subframes_per_frame, scenario.subframes)
-            later = np.maximum(later - round(_RESERVE * length), 0)
-            shares, _ = self._plan(scenario, pairs, nats * owed, later, _CREDITED)
-            rates = shares * owed / _CREDITED
+        loss = self._chance_of_loss(scenario, pairs)
+        retries = np.log(_UNPAID) / np.log(np.maximum(loss, _UNPAID)) - 1
+        longest = np.ceil(_LONGEST_RESERVE * min(scenario.subframes_per_frame, scenario.subframes))
+        reserve = np.rint(np.minimum(retries, longest)).astype(int)
+        shares, levels = self._plan(scenario, pairs, nats * owed, later, reserve)
+        rates = _suit_levels(scenario, pairs, shares * owed, owed, np.exp(levels) * nats)
         return {"rates": rates.T.reshape(seen.owed.shape)}
+
+    def _chance_of_loss(self, scenario: Scenario, pairs: Pairs) -> np.ndarray:
+        """(K,) the chance that the report's error exceeds the margin and what rounding leaves."""
+        report = scenario.report
+        variance = np.full(len(pairs.m), report.error_db**2 + report.quantisation_db**2 / 12)
+        if report.delay:
+            now = self._forecast.samples(pairs, np.full((len(pairs.m), 1), report.delay))[:, 0]
+            change_db = 10 * np.log10((now + 1e-100) / (pairs.report[..., None] + 1e-100))
+            variance += np.median((change_db**2).mean(axis=-1), axis=-1)
+        slack_db = scenario.fade_margin_db + scenario.radio.power_step_db * _SLACKS
+        spread_db = np.maximum(np.sqrt(variance), 1e-100)[:, None]
+        return scipy.special.ndtr(-slack_db / spread_db).mean(axis=1)
 
     def _plan(
         self,
@@ -71,18 +85,20 @@ class Threshold(Heuristic):
         pairs: Pairs,
         debts: np.ndarray,
         later: np.ndarray,
-        credited: float = 1.0,
+        reserve: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """(2, K) the share of each debt to pay now, and the logarithm of a nat's price."""
+        later = np.maximum(later - reserve, 0)
         lags, time = _stretches(later)
+        lags = lags + scenario.report.delay
         now, most_now = offers(scenario, pairs, pairs.report[:, None, :, None])
         ahead, most = offers(scenario, pairs, self._forecast.samples(pairs, lags))
         now, most_now = now[..., 0], most_now[..., 0]
         centre, spread = ahead.mean(axis=-1), ahead.std(axis=-1)
         most, most_spread = most.mean(axis=-1), most.std(axis=-1)
-        if credited == 1:  # a link that is beyond hope must not take the other's time
-            debts = debts * (debts <= most_now[..., 0] + (time * (most + 2 * most_spread)).sum(-1))
-        debts = debts / credited
+        # A link that is beyond hope must not take the other's time.
+        within_reach = most_now[..., 0] + (time * (most + 2 * most_spread)).sum(axis=-1)
+        debts = debts * ((debts <= within_reach) | (reserve > 0))
 
         urgency = 1 / np.maximum(later, 1)[:, None, None]
         shifts = _CAUTION + _LATE_CAUTION * urgency
@@ -108,7 +124,8 @@ class Threshold(Heuristic):
 def _pairs(seen: Observation) -> Pairs:
     b, m = np.indices(seen.partner.shape).reshape(2, -1)
     n = seen.partner.ravel()
-    arrays = seen.gain_to_noise, seen.mean_gain_to_noise, seen.pair_weights
+    derating = 10 ** (-seen.scenario.fade_margin_db / 10)
+    arrays = derating * seen.gain_to_noise, derating * seen.mean_gain_to_noise, seen.pair_weights
     return Pairs(m, n, *(array[b, m, n] for array in arrays))
 
 

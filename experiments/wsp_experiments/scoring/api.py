@@ -101,6 +101,7 @@ def prepare(
         agents, env, seed, usual.env_id if task != chosen.name else None, action_type
     )
     early += unused_keys(scenario, own_channel=asked["channel"] is not None)
+    early += filter(None, [chosen.why_idle(scenario)])
     if bound and (reason := _why_no_bound(chosen, scenario)):
         early.append(reason + " No bound is given.")
         bound = False
@@ -123,6 +124,7 @@ def prepare(
                 bounds = _bounds(scenario, episodes, seed, shared, bar) if bound else None
                 _compare_lifetimes(tables, baseline, bounds)
                 notes += noted.on_lifetimes(tables, baseline, scenario.subframes)
+                notes += noted.on_deaths_in_frames(tables) if chosen.control.rates else []
 
         rows = pd.concat(tables, names=["agent", "episode"]).reset_index()
         settings: dict[str, Any] = {

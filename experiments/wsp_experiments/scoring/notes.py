@@ -93,6 +93,17 @@ def on_trace(scenario: Scenario, stretches: float) -> Iterator[str]:
         yield f"{overlap} about {stretches:.0f} independent ones. Intervals are widened to match."
 
 
+def on_deaths_in_frames(tables: Tables) -> Iterator[str]:
+    """Where debts outlast a subframe, a death leaves them unpaid."""
+    for name, table in tables.items():
+        if deaths := (~table["truncated"]).sum():
+            yield (
+                f"{name}: a node died in {deaths} of {len(table)} episodes. Each of those frames "
+                "is charged as lost, against a reference that never dies, which raises gap, regret "
+                "and cost by far more than planning can lower them."
+            )
+
+
 def on_lifetimes(tables: Tables, equal: pd.DataFrame, longest: int) -> Iterator[str]:
     """Lifetimes that were cut short, and ratios that leave episodes out."""
     for name, table in tables.items():
@@ -100,11 +111,6 @@ def on_lifetimes(tables: Tables, equal: pd.DataFrame, longest: int) -> Iterator[
             yield (
                 f"{name}: {cut} of {len(table)} episodes were truncated at {longest} subframes "
                 "with every node alive, so its lifetime is a lower limit. Raise subframes."
-            )
-        if unscored := table["cost"].isna().sum():
-            yield (
-                f"{name}: a node died before the first frame ended in {unscored} of {len(table)} "
-                "episodes, which gap, regret, cost and outages leave out. Raise battery_j."
             )
         if dead := (table["lifetime"] == 0).sum():
             yield f"{name}: power_w leaves out {dead} episodes in which no subframe was paid for."
