@@ -146,7 +146,19 @@ def test_a_key_either_changes_what_is_played_or_is_warned_of(base, tmp_path, mon
             if value == value_of(load_scenario(base), key):
                 continue
             same = np.array_equal(channel_samples(8, 5, scenario=base, **{key: value}), before)
-            assert same == (key in warned_keys(base, **{key: value})), (key, value)
+            sets_no_doppler = key == "geometry.speed_m_s" and "rician" in str(base)
+            warned = key in warned_keys(base, **{key: value})
+            assert warned == (same or sets_no_doppler), (key, value)
+
+
+def test_a_speed_that_sets_no_doppler_is_warned_of():
+    fast = {"geometry.speed_m_s": 40}
+    for base in ("stale", "lpwan", {"base": "urban", "fading.correlation": 0.5}):
+        with pytest.warns(UserWarning, match="speed_m_s .* set fading.correlation = 'jakes'"):
+            load_scenario(base, **fast)
+    assert not warned_keys("stale", **fast, fading={"correlation": "jakes"})
+    assert not warned_keys("paper", **fast)
+    assert not warned_keys("urban", fading={"correlation": 0.5})
 
 
 def test_keys_beside_an_own_channel_are_named():

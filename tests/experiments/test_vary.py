@@ -101,3 +101,9 @@ def test_the_command_writes_its_table_and_figures_and_plot_draws_them_again(wsp)
         name = f"wsp_w_vs_secondaries.{kind}"
         assert Path("again", name).read_bytes() == Path("r", name).read_bytes()
     assert Path("again/wsp_w_distribution_at_secondaries_6.png").is_file()
+
+
+@pytest.mark.filterwarnings("ignore:geometry.speed_m_s")
+def test_a_varied_speed_that_sets_no_doppler_gets_a_note():
+    notes = vary("geometry.speed_m_s", [0, 40], scenario="stale", episodes=1, subframes=1).notes
+    assert any(n.startswith("At geometry.speed_m_s = 40: ") and "Doppler" in n for n in notes)

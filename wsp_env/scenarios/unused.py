@@ -73,6 +73,12 @@ def _ignored_by_fading(s: Scenario) -> _Ignored:
     if fading.model != "rician":
         keys = ["fading.k_factor_db"] + ["fading.correlation"] * (fading.model == "none")
         yield keys, f"with fading.model = '{fading.model}'"
+    if fading.model != "none" and fading.correlation != "jakes" and s.geometry.speed_m_s:
+        reason = (
+            "on how fast the channel fades: a numeric fading.correlation sets that, so movement "
+            "changes only path loss and shadowing. For Doppler, set fading.correlation = 'jakes'"
+        )
+        yield ["geometry.speed_m_s"], reason
     if not s.geometry.speed_m_s and (fading.model == "none" or fading.correlation in (1, "jakes")):
         yield ["report.delay"], "on a channel that never changes, unless channel= replaces it"
 
