@@ -65,7 +65,7 @@ def test_the_report_has_a_table_for_each_metric_and_says_a_note_once():
     done[0] = done[0]._replace(metrics={}, error="It broke.")
     page = report.write_up(GRID, done)
     assert page.count("| primaries | reference | greedy | random | ppo (trained), width = 8 |") == 2
-    assert page.count("| --- |") == 2
+    assert page.partition("## Differences")[0].count("| --- |") == 2
     assert "| 1 | 1001.00 (1 of 2 seeds) | 1100.50 [" in page
     assert page.count("For greedy, in 4 of 4 cells: Mind.") == 1
 
@@ -168,6 +168,9 @@ def test_a_sweep_ends_with_figures_that_plot_draws_again(wsp):
     )
     level = pd.read_csv("out/curves_gap_db.csv").set_index("agent").loc["margin:3", "mean"]
     assert level == pytest.approx(same.agents["margin:3"]["gap_db"]["mean"])
+    differences = pd.read_csv("out/differences.csv").query("metric == 'cost'")
+    baseline, *trained = pd.read_csv("out/summary.csv").query("metric == 'cost'")["mean"]
+    assert (differences["mean"] + baseline).tolist() == pytest.approx(trained)
     assert "(cost_vs_width.png)" in Path("out/report.md").read_text()
     wsp("plot out --metric gap_db --out again")
     for name in ("gap_db_vs_width.png", "gap_db_vs_width.csv", "curves_gap_db.pdf"):

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from wsp_env import InputError
 from wsp_experiments.output import write_csv
@@ -205,3 +206,37 @@ def test_a_users_text_stays_text(tmp_path):
 def test_a_malformed_address_is_refused(file, tmp_path, address):
     with pytest.raises(InputError, match="not an address like"):
         run_sweep(file(REFERENCE), tmp_path / "out", scheduler=address)
+
+
+LOSER, WINNER = [4.53, 4.40, 4.73, 4.47, 4.30], [4.41, 4.31, 4.58, 4.37, 4.22]
+
+
+def test_the_chance_skew_of_a_few_seeds_does_not_widen_their_interval():
+    (row,) = report.summary_table(Grid(), entries("ppo", LOSER)).to_dict("records")
+    expected = stats.ttest_1samp(LOSER, 0).confidence_interval()
+    assert (row["low"], row["high"]) == pytest.approx(expected)
+
+
+def test_differences_are_paired_by_seed_and_leave_out_a_seed_that_either_agent_lacks():
+    baselines = entries("reference", [0.0] * 6) + entries("bayes", [*WINNER, None])
+    done = [e._replace(point=e.point._replace(trained=False)) for e in baselines]
+    done += entries("ppo", [*LOSER, 9.0])[::-1]
+    assert "| ppo (trained) − bayes | gap (dB) | 0.11 [0.07, 0.14] | 5 of 5 seeds |" in (
+        report.write_up(Grid(), done)
+    )
+    table = report.difference_table(Grid(), done).set_index(["agent", "minus"])
+    assert list(table.index) == [("bayes", "reference"), ("ppo", "reference"), ("ppo", "bayes")]
+    expected = stats.ttest_rel(LOSER, WINNER).confidence_interval()
+    assert table.loc[("ppo", "bayes"), ["low", "high"]].tolist() == pytest.approx(expected)
+    assert table["seeds"].tolist() == [5, 6, 5]
+
+
+def test_a_note_whose_figures_differ_between_seeds_is_given_once():
+    done = [e._replace(notes=[f"It is {e.point.seed}.25%."]) for e in entries("a", [1.0, 2.0])]
+    page = report.write_up(Grid(), done)
+    assert "in 2 of 2 seeds, with the figures of the first: It is 0.25%." in page
+
+
+def test_a_swept_speed_that_sets_no_doppler_is_warned_of_before_any_cell_runs(file):
+    with pytest.warns(UserWarning, match="For Doppler"):
+        make_plan(file(REFERENCE + "overrides.geometry.speed_m_s = [0, 40]"))

@@ -71,6 +71,20 @@ def interval(
     return {"mean": mean, "low": float(min(low, mean)), "high": float(max(high, mean))}
 
 
+def interval_over_seeds(means: np.ndarray, limits: tuple[float, float] = _ANY) -> Interval:
+    """Student's t interval, cut to `limits`. One seed gives none, so its ends are NaN.
+
+    Each value is a mean of many episodes, and so nearly normal. A correction for skew would only
+    follow the chance skew of a few seeds.
+    """
+    mean, count = float(means[0] if np.ptp(means) == 0 else means.mean()), len(means)
+    if count == 1:
+        return {"mean": mean, "low": math.nan, "high": math.nan}
+    half = float(stats.t.isf(_TAIL, count - 1) * stats.sem(means - means[0]))
+    low, high = max(mean - half, limits[0]), min(mean + half, limits[1])
+    return {"mean": mean, "low": min(low, mean), "high": max(high, mean)}
+
+
 def _worth(count: int, stretches: float) -> float:
     """How many independent values are as good: the luck of the draw and of the trace add up."""
     return 1 / (1 / count + 1 / max(stretches - 1, 1))

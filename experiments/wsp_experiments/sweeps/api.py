@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -21,7 +21,16 @@ from wsp_experiments.sweeps.cell import RUN, TRACE, Cell
 from wsp_experiments.sweeps.grid import Grid, Point
 from wsp_experiments.sweeps.plan import Plan, make_plan
 from wsp_experiments.sweeps.saved import curve_table, sweep_study
-from wsp_experiments.sweeps.store import CELLS, CURVES, LEVELS, REPORT, SUMMARY, TABLE, Store
+from wsp_experiments.sweeps.store import (
+    CELLS,
+    CURVES,
+    DIFFERENCES,
+    LEVELS,
+    REPORT,
+    SUMMARY,
+    TABLE,
+    Store,
+)
 from wsp_experiments.sweeps.workers import Workers, dask_workers, local_workers
 
 __all__ = ["Sweep", "run_sweep"]
@@ -38,6 +47,7 @@ class Sweep:
     failures: dict[str, str]  # the gist of each error, by the cell in words
     cells: int
     reused: int  # cells that an earlier run had finished
+    differences: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def run_sweep(
@@ -70,6 +80,7 @@ def run_sweep(
         {str(entry.point): entry.error for entry in entries if entry.error is not None},
         len(entries),
         sum(entry.key not in waiting for entry in entries),
+        report.difference_table(plan.grid, entries),
     )
     _write(sweep, plan.grid, entries, report.tidy_table(plan.grid, baselines), store)
     return sweep
@@ -133,7 +144,8 @@ def _write(
     drawn = list(distinct(charts))[:_MOST_FIGURES]
     page = report.write_up(grid, entries, [c.files[0] for c in drawn], len(charts) - len(drawn))
     files = {TABLE: sweep.results, SUMMARY: sweep.summary, REPORT: page} | typeset
-    files |= {name: rows for name, rows in {CURVES: curves, LEVELS: levels}.items() if len(rows)}
+    optional = {CURVES: curves, LEVELS: levels, DIFFERENCES: sweep.differences}
+    files |= {name: rows for name, rows in optional.items() if len(rows)}
     store.mark([*typeset, *(name for chart in drawn for name in chart.files)])
     write_all(store.folder, [], files, keep=store.foreign)  # first, as drawing takes a while
     for chart in drawn:

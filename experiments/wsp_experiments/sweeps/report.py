@@ -1,5 +1,6 @@
 """The tidy table, its summary across seeds, and the report."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -10,13 +11,13 @@ import pandas as pd
 from wsp_env import Scenario
 from wsp_experiments import markdown
 from wsp_experiments.markdown import escape
-from wsp_experiments.scoring.intervals import interval
-from wsp_experiments.scoring.metrics import MAIN, METRICS, present
+from wsp_experiments.scoring.intervals import interval_over_seeds
+from wsp_experiments.scoring.metrics import MAIN, METRICS, present, ranking_metric
 from wsp_experiments.scoring.study import TRAINED, spell
 from wsp_experiments.scoring.typeset import as_markdown, score_tables
 from wsp_experiments.sweeps.grid import Grid, Point
 from wsp_experiments.sweeps.saved import sweep_study
-from wsp_experiments.sweeps.store import CURVES, FAILURES, SUMMARY, TABLE
+from wsp_experiments.sweeps.store import CURVES, DIFFERENCES, FAILURES, SUMMARY, TABLE
 
 
 class Entry(NamedTuple):
@@ -53,6 +54,20 @@ def summary_table(grid: Grid, entries: list[Entry]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_columns(grid, "seeds", "failed"))
 
 
+def difference_table(grid: Grid, entries: list[Entry]) -> pd.DataFrame:
+    """A row for each agent, the one that it is compared with, and metric, paired by seed."""
+    rows = [
+        _labels(grid, seeds[0].point)
+        | {"minus": _name(baseline[0].point), "metric": metric}
+        | found
+        for seeds, baseline in _comparisons(entries)
+        for metric, found in _paired(seeds, baseline).items()
+    ]
+    columns = _columns(grid, "seeds", "seeds_higher")
+    columns.insert(columns.index("seeds"), "minus")
+    return pd.DataFrame(rows, columns=columns)
+
+
 def write_up(grid: Grid, entries: list[Entry], figures: Sequence[str] = (), more: int = 0) -> str:
     """The report, in Markdown. It shows the pictures `figures`; `more` were not drawn."""
     parts = [
@@ -86,6 +101,7 @@ def write_up(grid: Grid, entries: list[Entry], figures: Sequence[str] = (), more
     else:
         study = sweep_study(summary)
         parts += [escape(study.caption), *map(as_markdown, score_tables(study))]
+    parts += _differences(entries)
     if notes := "\n".join(_notes(entries)):
         parts += ["## Notes", notes]
     if figures:
@@ -126,10 +142,52 @@ def _across_seeds(seeds: list[Entry]) -> dict[str, dict[str, float]]:
             means[metric].append(found["mean"])
     summary = {}
     for metric, values in means.items():
-        ends = interval(np.array(values), METRICS[metric].limits(seeds[0].scenario))
-        unknown = {"low": np.nan, "high": np.nan} if len(values) == 1 else {}
-        summary[metric] = {"seeds": len(values)} | ends | unknown
+        limits = METRICS[metric].limits(seeds[0].scenario)
+        summary[metric] = {"seeds": len(values)} | interval_over_seeds(np.array(values), limits)
     return summary
+
+
+def _comparisons(entries: list[Entry]) -> Iterator[tuple[list[Entry], list[Entry]]]:
+    """In each setting, every agent with the first, and every trained one with each baseline."""
+    for agents in _grouped(entries).values():
+        first, *others = agents.values()
+        baselines = [seeds for seeds in others if not seeds[0].point.trained]
+        for seeds in others:
+            for baseline in [first, *baselines] if seeds[0].point.trained else [first]:
+                yield seeds, baseline
+
+
+def _paired(seeds: list[Entry], baseline: list[Entry]) -> dict[str, dict[str, float]]:
+    """Each metric less the baseline's, over the seeds in which both have it."""
+    theirs, differences = {entry.point.seed: entry.metrics for entry in baseline}, defaultdict(list)
+    for entry in seeds:
+        for metric, found in entry.metrics.items():
+            if other := theirs.get(entry.point.seed, {}).get(metric):
+                differences[metric].append(found["mean"] - other["mean"])
+    return {
+        metric: {"seeds": len(values), "seeds_higher": sum(value > 0 for value in values)}
+        | interval_over_seeds(np.array(values))
+        for metric, values in differences.items()
+    }
+
+
+def _differences(entries: list[Entry]) -> list[str]:
+    """The report's section on the differences in each task's own score, its cost and outages."""
+    rows = []
+    for seeds, baseline in _comparisons(entries):
+        point, found = seeds[0].point, _paired(seeds, baseline)
+        names = [escape(point.setting), escape(f"{_name(point)} − {_name(baseline[0].point)}")]
+        for metric in present([ranking_metric(point.task, found), "cost", "outage_rate"], [found]):
+            higher = "{seeds_higher} of {seeds} seeds".format(**found[metric])
+            rows.append(
+                [*names, METRICS[metric].label, markdown.interval(found[metric], metric), higher]
+            )
+    introduction = (
+        "Agents with one seed play the same episodes, so these intervals can separate agents whose "
+        f"own intervals overlap. {DIFFERENCES} has every metric."
+    )
+    table = markdown.table(["setting", "agents", "metric", "difference", "higher in"], rows)
+    return ["## Differences, paired by seed", introduction, table] if rows else []
 
 
 def _name(point: Point) -> str:
@@ -149,16 +207,20 @@ def _scores(agents: dict[str, list[Entry]]) -> str:
 def _notes(entries: list[Entry]) -> Iterator[str]:
     """Each note once for an agent, with its settings unless every cell has it."""
     cells = Counter(_name(entry.point) for entry in entries)
-    places: dict[tuple[str, str], list[str]] = defaultdict(list)
+    alike: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
     for entry in entries:
-        for note in entry.notes:
-            places[_name(entry.point), note].append(entry.point.setting)
+        for note in entry.notes:  # measured shares differ from one cell to the next
+            wording = re.sub(r"\d+\.\d\d%", "%", note)
+            alike[_name(entry.point), wording].append((entry.point.setting, note))
     several = len({entry.point.setting for entry in entries}) > 1
-    for (agent, note), found in places.items():
+    for (agent, _), found in alike.items():
+        settings, notes = zip(*found, strict=True)
         where = f"in {len(found)} of {cells[agent]} {'cells' if several else 'seeds'}"
         if several and len(found) < cells[agent]:
-            where += f" ({'; '.join(dict.fromkeys(found))})"
-        yield f"- {escape(f'For {agent}, {where}: {note}')}"
+            where += f" ({'; '.join(dict.fromkeys(settings))})"
+        if len(set(notes)) > 1:
+            where += ", with the figures of the first"
+        yield f"- {escape(f'For {agent}, {where}: {notes[0]}')}"
 
 
 def _failures(entries: list[Entry]) -> Iterator[str]:

@@ -5,13 +5,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from wsp_agents.training.runs import read_run
 from wsp_env.errors import InputError
 from wsp_experiments.figures import REFERENCE
-from wsp_experiments.scoring.intervals import interval
+from wsp_experiments.scoring.intervals import interval_over_seeds
 from wsp_experiments.scoring.metrics import METRICS
 from wsp_experiments.scoring.outputs import Outputs, study_outputs
 from wsp_experiments.scoring.saved import read_record, read_rows
@@ -106,8 +105,8 @@ def _bands(points: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     names, rows = [*keys, "agent", "metric", "steps"], []
     for labels, values in points.groupby(names, sort=False)["value"]:
         row = dict(zip(names, labels, strict=True))
-        ends = interval(values.to_numpy(float), METRICS[row["metric"]].limits(None))
-        rows.append(row | ends | ({"low": np.nan, "high": np.nan} if len(values) == 1 else {}))
+        limits = METRICS[row["metric"]].limits(None)
+        rows.append(row | interval_over_seeds(values.to_numpy(float), limits))
     return pd.DataFrame(rows)
 
 

@@ -17,7 +17,8 @@ from wsp_env.files import check_can_be_folder, read_json, read_table, replacing
 from wsp_experiments.sweeps.cell import FORMAT_VERSION, RESULT, RUN, Cell, write_files
 
 TABLE, SUMMARY, REPORT = "results.csv", "summary.csv", "report.md"
-CURVES, LEVELS = "curves.csv", "baselines.csv"
+CURVES, LEVELS, DIFFERENCES = "curves.csv", "baselines.csv", "differences.csv"
+_OPTIONAL_TABLES = (CURVES, LEVELS, DIFFERENCES)
 CELLS, BASELINES, FAILURES = "cells", "baselines", "failures"
 MARK = "wsp-sweep.json"
 
@@ -38,7 +39,7 @@ class Store:
         drawn = []
         with contextlib.suppress(InputError, KeyError, TypeError):
             drawn = [Path(name).name for name in read_json(self.folder / MARK)["drawn"]]
-        for name in {TABLE, SUMMARY, REPORT, CURVES, LEVELS, *drawn} - self.foreign:
+        for name in {TABLE, SUMMARY, REPORT, *_OPTIONAL_TABLES, *drawn} - self.foreign:
             (self.folder / name).unlink(missing_ok=True)
         self.mark()
         (self.folder / CELLS).mkdir(exist_ok=True)
@@ -81,7 +82,7 @@ class Store:
 
 def foreign_tables(folder: Path) -> set[str]:
     """The names of a sweep's optional tables that other files have taken. Warns of each."""
-    found = {n for n in (CURVES, LEVELS) if (folder / n).exists() and not _is_a_sweeps(folder / n)}
+    found = {n for n in _OPTIONAL_TABLES if (folder / n).exists() and not _is_a_sweeps(folder / n)}
     for name in sorted(found):
         warnings.warn(
             f"{folder / name} is not from a sweep, and is neither read nor replaced. "
@@ -92,7 +93,7 @@ def foreign_tables(folder: Path) -> set[str]:
 
 
 def _is_a_sweeps(table: Path) -> bool:
-    names = {name: [name] for name in ("task", "scenario", "trained", "metric", "cell")}
+    names = {name: [name] for name in ("task", "scenario", "trained", "metric")}
     try:
         return len(read_table(table, names, cure="").columns) == len(names)
     except InputError:
