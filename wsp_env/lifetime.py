@@ -19,6 +19,7 @@ from wsp_env.errors import InputError
 from wsp_env.network.coding import snap_gains
 from wsp_env.network.planner import Planner
 from wsp_env.network.simulator import make_channel, seed_key
+from wsp_env.scenarios.arguments import refuse_unknown_arguments
 from wsp_env.scenarios.loading import ScenarioSource, load_scenario
 from wsp_env.scenarios.scenario import Scenario
 
@@ -67,6 +68,7 @@ def lifetime_bound(
     `reset(seed=seed, options={"episode": episode})`. Raises `InputError` where the bound's
     assumptions fail.
     """
+    refuse_unknown_arguments("lifetime_bound", overrides, lifetime_bound)
     scenario = load_scenario(scenario, **overrides)
     if reason := why_no_bound(scenario):
         raise InputError(reason)

@@ -6,6 +6,7 @@ They import from here, `wsp_env`, `wsp_env.errors`, `wsp_env.files`, `wsp_env.ta
 
 from wsp_env.allocation.random import random_levels
 from wsp_env.channels.fading import MOVING_ENDS, autocorrelation, wavelength_m
+from wsp_env.channels.path_loss import formula_for
 from wsp_env.channels.replay import stream_rows
 from wsp_env.checks import real_array, whole_number
 from wsp_env.codings.prices import PRICE_DB
@@ -27,6 +28,7 @@ from wsp_env.network.weighting import (
 from wsp_env.plugins import call_with_numbers, load_factory
 from wsp_env.protocols import PROTOCOLS
 from wsp_env.radio import dbm_to_w
+from wsp_env.scenarios.arguments import refuse_unknown_arguments
 from wsp_env.scenarios.loading import BUILT_IN, ScenarioSource
 from wsp_env.scenarios.unused import unused_keys
 from wsp_env.tasks.coordinates import Coordinates
@@ -60,6 +62,7 @@ __all__ = [
     "call_with_numbers",
     "checked_weights",
     "dbm_to_w",
+    "formula_for",
     "inline",
     "kernel",
     "known_from",
@@ -68,6 +71,7 @@ __all__ = [
     "play_episodes",
     "random_levels",
     "real_array",
+    "refuse_unknown_arguments",
     "stream_rows",
     "subroutine",
     "unused_keys",

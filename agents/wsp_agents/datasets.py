@@ -23,7 +23,7 @@ from wsp_agents.transfer import TransferWarning, transfer_note
 from wsp_env import load_scenario
 from wsp_env.errors import InputError, require
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import Coordinates, ScenarioSource, whole_number
+from wsp_env.toolkit import Coordinates, ScenarioSource, refuse_unknown_arguments, whole_number
 
 if TYPE_CHECKING:
     from minari import MinariDataset
@@ -67,6 +67,7 @@ def record_dataset(
 
     The other arguments are the environment's. Minari stores them as JSON, so they are names.
     """
+    refuse_unknown_arguments("record_dataset", overrides, record_dataset)
     for module in ("minari", "h5py"):
         require(module, "datasets")
     episodes, seed = whole_number("episodes", episodes, 1), whole_number("seed", seed, 0)

@@ -26,6 +26,12 @@ LAWS = {
     "rician, all": {"fading": RICIAN | {"correlation": -0.9}, "report": ALL_FAULTS | {"delay": 1}},
     "clarke": {"fading": {"correlation": "jakes"}, "geometry": {"speed_m_s": 5}},
     "clarke, rician": FAST | {"report": {"delay": 2}},
+    "moving through shadows": {
+        "fading": {"model": "rician", "k_factor_db": 12, "correlation": "jakes"},
+        "geometry": {"speed_m_s": 1.4},
+        "path_loss": {"shadowing_db": 8, "decorrelation_m": 5},
+        "report": {"delay": 2},
+    },
 }
 QUICK = ("delay", "error", "quantisation", "rician")
 EACH_LAW = [pytest.param(n, marks=() if n in QUICK else pytest.mark.slow) for n in LAWS]

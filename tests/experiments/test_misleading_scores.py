@@ -1,6 +1,7 @@
 """A score that may mislead says so, wherever it is shown."""
 
 import json
+import re
 import warnings
 from pathlib import Path
 
@@ -121,3 +122,16 @@ def test_other_objects_that_know_their_scenario_get_the_note():
     assert transfer_notes(agents=agents) == []
     found = transfer_notes(agents=agents, qos_primary=2)
     assert ["qos_primary = 3.0 (here 2.0)" in note for note in found] == [True, True]
+
+
+def test_a_missed_outage_target_gets_a_note_with_the_floor_and_its_cause():
+    options = {"report.delay": 4, "fading.correlation": 0.8, "qos_primary": 5, "subframes": 5}
+    agents = {"strict": "bayes:0.01", "lax": "bayes:0.9", "loud": "max_power"}
+    result = evaluate("allocation", "stale", agents, 60, **options)
+    (note,) = [note for note in result.notes if "misses the target" in note]
+    strict, _, loud = (scores["outage_rate"]["mean"] for scores in result.agents.values())
+    assert note.startswith(f"strict: the outage rate of {strict:.2%} misses the target of 1%. ")
+    floor = float(
+        re.search(r"foresight, is ([\d.]+)%: [\d.]+% from pairs that are dropped", note)[1]
+    )
+    assert 0.01 < floor / 100 <= min(strict, loud)

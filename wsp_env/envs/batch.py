@@ -26,6 +26,7 @@ from wsp_env.network.state import NOBODY, OUTCOME, Played
 from wsp_env.network.subframe import Subframe, read_subframe
 from wsp_env.network.weighting import WeightPolicy, make_weight_policy
 from wsp_env.rewards import RewardFunction
+from wsp_env.scenarios.arguments import refuse_unknown_arguments
 from wsp_env.scenarios.loading import ScenarioSource, load_scenario
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.tasks import find_task
@@ -59,6 +60,7 @@ class Batch:
         **overrides: Any,
     ) -> None:
         refuse_foreign_keywords(overrides)
+        refuse_unknown_arguments("The environment", overrides, type(env).__init__, Batch)
         task = find_task(env_id)
         scenario = load_scenario(task.scenario if scenario is None else scenario, **overrides)
         self.coordinates = Coordinates(env_id, scenario, action_type)

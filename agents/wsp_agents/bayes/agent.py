@@ -25,7 +25,7 @@ class Bayes(Reference):
                 f"In bayes:P, P is a chance of outage of at least {_LEAST_OUTAGE:g} and below 1, "
                 f"not {p:g}. Write bayes:0.01 for 1%."
             )
-        self._outage, self._exact = p, Exact(env)
+        self.target_outage, self._exact = p, Exact(env)
         self._made_for: Scenario | None = None
         self._prepare(self.scenario)
 
@@ -52,7 +52,7 @@ class Bayes(Reference):
             picks[wanted] = chooser.choose(_pairs(seen, wanted), others)
 
         # A pair's best levels depend on what the others spend, so each round refines the last.
-        coupled = control.allocation and self._outage is None and partner.shape[1] > 1
+        coupled = control.allocation and self.target_outage is None and partner.shape[1] > 1
         solve(_held(partner, picks))
         if free.any():
             solve(free[:, None, None] & (coupled | ~_held(partner, picks)))
@@ -76,7 +76,7 @@ class Bayes(Reference):
         pair_risk, direct_risk = 1 - picks["chance"], np.where(direct_w > 0, 1 - direct, 0)
         alone = seen.weights[:, : seen.scenario.primaries] * direct_w
         pairs, (wsp, safe) = chooser.allocation(picks), np.zeros((2, len(picks)))
-        for _ in range(_MATCHING_ROUNDS if self._outage is None else 1):
+        for _ in range(_MATCHING_ROUNDS if self.target_outage is None else 1):
             paired = self._price(2, pair_risk, wsp[:, None, None], safe[:, None, None])
             apart = self._price(1, direct_risk, wsp[:, None], safe[:, None])
             # Pairing spares the direct transmission's risk. An equal term for every pair changes
@@ -95,8 +95,8 @@ class Bayes(Reference):
         """
         aim = self._chooser.aim
         charge = links * aim.outage_cost
-        if self._outage is not None:  # only a missed target is charged, and for more than any power
-            return (aim.outage_cost + charge * risk) * (risk > self._outage)
+        if self.target_outage is not None:  # only a missed target is charged, above any power
+            return (aim.outage_cost + charge * risk) * (risk > self.target_outage)
         low, high = wsp + aim.cost_floor, wsp + 2 * aim.outage_cost
         first = safe * np.log1p(charge / low) * -np.log(np.maximum(1 - risk, 1e-9))
         further = (1 - safe) * np.log1p(charge / high) * risk
@@ -110,7 +110,7 @@ class Bayes(Reference):
                 f"bayes does not apply to protocol = '{scenario.protocol}' on imperfect reports: "
                 "its chance of service is that of a relay that decodes. Use margin:DB."
             )
-        self._chooser = Chooser(_assumed(scenario, self.env.has_own_channel), self._outage)
+        self._chooser = Chooser(_assumed(scenario, self.env.has_own_channel), self.target_outage)
         self._made_for = scenario
 
 
@@ -130,7 +130,8 @@ def _assumed(scenario: Scenario, own_channel: bool) -> Scenario:
         AgentWarning,
         stacklevel=4,
     )
-    return scenario.model_copy(update={"fading": fading, "trace": None})
+    no_shadowing = {"path_loss": Scenario().path_loss, "device_path_loss": None}
+    return scenario.model_copy(update={"fading": fading, "trace": None, **no_shadowing})
 
 
 def _pairs(seen: Observation, wanted: np.ndarray) -> Pairs:

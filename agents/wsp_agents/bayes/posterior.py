@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from wsp_env import Scenario
-from wsp_env.toolkit import MOVING_ENDS, autocorrelation, wavelength_m
+from wsp_env.toolkit import MOVING_ENDS, autocorrelation, formula_for, wavelength_m
 
 # The chances at which a gain's quantiles are kept. Between them its distribution is linear.
 CHANCES = np.concatenate([[0], special.ndtr(np.linspace(-5.4, 3.9, 94)), [1]])
@@ -47,7 +47,9 @@ class Posterior:
         self._tables = []
         for kept, ends in zip(autocorrelation(scenario, report.delay), MOVING_ENDS, strict=True):
             turns = _turns(scenario, ends) if scattered < 1 and scenario.has_doppler else (0.0,)
-            law = _Law(scattered, float(kept), turns, report.error_db, report.quantisation_db)
+            # A report is compared with today's mean gain, so the mean's change acts as an error.
+            error_db = math.hypot(report.error_db, _shadowing_change_db(scenario, ends))
+            law = _Law(scattered, float(kept), turns, error_db, report.quantisation_db)
             self._tables.append(_table(law))
 
     def quantiles(self, report: np.ndarray, mean: np.ndarray) -> np.ndarray:
@@ -65,13 +67,28 @@ class Posterior:
         return np.exp(found, out=found)
 
 
+def _shadowing_change_db(scenario: Scenario, ends: int) -> float:
+    """The standard deviation of a link's change in shadowing over the report's delay.
+
+    Two ends with random headings move apart by 4/π of one end's distance, on average.
+    """
+    path_loss = (ends == 2 and scenario.device_path_loss) or scenario.path_loss
+    formula = formula_for(path_loss, scenario.carrier_hz)
+    moved_m = _moved_m(scenario) * (4 / math.pi if ends == 2 else 1)
+    return formula.shadowing_db * math.sqrt(-2 * math.expm1(-moved_m / formula.decorrelation_m))
+
+
+def _moved_m(scenario: Scenario) -> float:
+    """How far a user moves during the report's delay."""
+    return scenario.report.delay * scenario.geometry.speed_m_s * scenario.subframe_s
+
+
 def _turns(scenario: Scenario, ends: int) -> tuple[float, ...]:
     """A line of sight turns with its path's length, and each moving end has a random heading."""
-    moved_m = scenario.report.delay * scenario.geometry.speed_m_s * scenario.subframe_s
     along = np.cos(math.pi * (np.arange(8 * _TURNS) + 0.5) / (8 * _TURNS))
     both = np.sort(np.add.outer(along, along if ends == 2 else 0), axis=None).reshape(_TURNS, -1)
     typical = np.sign(both.mean(axis=1)) * np.sqrt((both**2).mean(axis=1))
-    return tuple(2 * math.pi * moved_m / wavelength_m(scenario) * typical)
+    return tuple(2 * math.pi * _moved_m(scenario) / wavelength_m(scenario) * typical)
 
 
 @functools.lru_cache(maxsize=16)

@@ -22,7 +22,7 @@ from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, require
 from wsp_env.files import check_can_be_folder
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import ScenarioSource, whole_number
+from wsp_env.toolkit import ScenarioSource, refuse_unknown_arguments, whole_number
 
 # Told the phase ("imitating" or "training"), the steps done in it, and the run so far.
 Progress = Callable[[str, int, Run], None]
@@ -74,6 +74,7 @@ def train(
 
     `weight_policy` and `channel` are the environment's.
     """
+    refuse_unknown_arguments("train", overrides, train)
     folder = Path(out).expanduser()
     _check_folder(folder, resume, force)
     earlier = saved_run(folder) if resume else None

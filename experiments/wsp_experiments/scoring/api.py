@@ -1,6 +1,6 @@
 """`evaluate`: score agents on the same episodes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from wsp_env.toolkit import (
     Coordinates,
     ScenarioSource,
     Task,
+    refuse_unknown_arguments,
     unused_keys,
     whole_number,
     why_no_bound,
@@ -30,6 +31,7 @@ from wsp_experiments.output import progress_bar
 from wsp_experiments.scoring import notes as noted
 from wsp_experiments.scoring.entrants import enter
 from wsp_experiments.scoring.history import History
+from wsp_experiments.scoring.outage_floor import outage_floor
 from wsp_experiments.scoring.overlap import independent_stretches
 from wsp_experiments.scoring.results import Evaluation
 
@@ -74,9 +76,21 @@ def evaluate(
 
     The other arguments are the environment's.
     """
+    check_arguments("evaluate", overrides)
     options = {"stream": stream, "weight_policy": weight_policy, "channel": channel}
     options |= {"action_type": action_type, "threads": threads, "progress": progress}
     return prepare(task, scenario, agents, episodes, seed, bound=bound, **options, **overrides)()
+
+
+def check_arguments(caller: str, given: Collection[str]) -> None:
+    """Refuse a keyword that is neither an argument of `evaluate` nor a scenario key."""
+    for key in ("reward", "death"):
+        if key in given:
+            raise InputError(
+                f"{caller} has no argument '{key}'. That shapes what an agent learns from, and "
+                "no score depends on it, so leave it out here."
+            )
+    refuse_unknown_arguments(caller, given, evaluate)
 
 
 def prepare(
@@ -136,6 +150,10 @@ def prepare(
             "played": homes,
         }
         notes += noted.on_unserved_links(tables)
+        targets = {name: entrant.target_outage or np.inf for name, entrant in entrants.items()}
+        if missed := [n for n, table in tables.items() if table["outage_rate"].mean() > targets[n]]:
+            floors = outage_floor(Coordinates(chosen.name, scenario), options, episodes, seed)
+            notes += [noted.on_missed_target(n, targets[n], tables[n], floors) for n in missed]
         if scenario.trace is not None:
             settings["trace_stretches"] = independent_stretches(
                 scenario, stream, _length(scenario, rows)

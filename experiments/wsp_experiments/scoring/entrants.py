@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from wsp_agents import make_agent
 from wsp_agents.adapting import Adapted, AgentWarning, Described, label_of
+from wsp_agents.bayes.agent import Bayes
 from wsp_agents.outside.homes import Home
 from wsp_agents.playing import at_size, homes_of
 from wsp_agents.transfer import transfer_note
@@ -17,6 +18,7 @@ class Entrant(NamedTuple):
 
     homes: list[Home]  # likeliest first
     is_bare: bool  # a function or a module, which nobody made for an environment
+    target_outage: float | None  # the outage rate that it was asked to keep to
 
 
 def enter(
@@ -60,4 +62,5 @@ def _enter(given: Any, env: Any, seed: int, said: Described) -> tuple[Entrant, l
                 warning.message, warning.category, warning.filename, warning.lineno
             )
     is_bare = isinstance(agent, Adapted) and agent is not given
-    return Entrant(homes, is_bare), list(dict.fromkeys(filter(None, notes)))
+    target = agent.target_outage if isinstance(agent, Bayes) else None
+    return Entrant(homes, is_bare, target), list(dict.fromkeys(filter(None, notes)))

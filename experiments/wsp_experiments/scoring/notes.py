@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from wsp_env import Scenario
+from wsp_experiments.scoring.intervals import intervals
+from wsp_experiments.scoring.outage_floor import describe_floor
 
 Tables = dict[str, pd.DataFrame]
 
@@ -43,6 +45,18 @@ def on_unserved_links(tables: Tables) -> Iterator[str]:
             f"{', '.join(names)}: links that could be served go unserved, which WSP does not "
             "charge for. Compare cost, which does."
         )
+
+
+def on_missed_target(name: str, target: float, table: pd.DataFrame, floors: pd.DataFrame) -> str:
+    """An agent's outage rate is above the `target` that it was given. `floors` says why."""
+    outage = intervals(table[["outage_rate"]])["outage_rate"]
+    by_chance = ", though the interval includes the target" * (outage["low"] <= target)
+    return (
+        f"{name}: the outage rate of {outage['mean']:.2%} misses the target of {100 * target:g}%"
+        f"{by_chance}. {describe_floor(floors)} The target limits each pair's chance of outage, "
+        "and only where some power reaches it, so outages at full power and those of direct "
+        "transmissions come on top."
+    )
 
 
 def on_intervals(tables: Tables, safe_decisions: bool, perfect: bool) -> Iterator[str]:

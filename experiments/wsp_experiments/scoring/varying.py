@@ -13,7 +13,7 @@ from wsp_env import Scenario
 from wsp_env.errors import InputError, unknown
 from wsp_env.files import dotted_items
 from wsp_env.toolkit import ScenarioSource
-from wsp_experiments.scoring.api import prepare
+from wsp_experiments.scoring.api import check_arguments, prepare
 from wsp_experiments.scoring.results import Evaluation
 from wsp_experiments.scoring.saved import FORMAT_VERSION
 from wsp_experiments.scoring.study import key_text, score_rows, spell
@@ -96,6 +96,7 @@ def vary(
     Every value is checked, and every agent made for it, before any episode is played. The other
     arguments are those of `evaluate`.
     """
+    check_arguments("vary", options)
     check_scenario_keys([key])
     if key in dict(dotted_items(options)):
         raise InputError(f"{key} is both set and varied. Leave one out.")
