@@ -15,7 +15,7 @@ from typing import Any
 
 # A module that is gone, and the module that now holds its names. A package that is gone needs a row
 # too, which is None if it held only modules.
-MOVED_MODULES: dict[str, str | None] = {}
+MOVED_MODULES: dict[str, str | None] = {"wsp_env.interpreted": "wsp_env.compilation.interpreted"}
 
 # "module:name" as it was released, and as it is now. This is for a name that changed, or that did
 # not go where the rest of its module did. The old module may be gone, or may still exist.

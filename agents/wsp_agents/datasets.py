@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
@@ -17,11 +16,13 @@ import numpy as np
 from wsp_agents.adapting import Adapted, AgentWarning, Described, label_of
 from wsp_agents.base import Agent
 from wsp_agents.calling import Caller
+from wsp_agents.dataset_writer import add_episodes
 from wsp_agents.playing import at_size, homes_of, play_at_home, wrapped_in
 from wsp_agents.registry import make_agent
 from wsp_agents.transfer import TransferWarning, transfer_note
 from wsp_env import load_scenario
 from wsp_env.errors import InputError, require
+from wsp_env.files import draft_folder
 from wsp_env.tasks import find_task
 from wsp_env.toolkit import Coordinates, ScenarioSource, refuse_unknown_arguments, whole_number
 
@@ -108,7 +109,7 @@ def record_dataset(
                 waiting.append(_play(env.unwrapped, caller, seed, index))
                 steps += len(waiting[-1])
                 if steps >= _STEPS_IN_MEMORY or index == episodes - 1:
-                    dataset.update_dataset_from_buffer(waiting)
+                    add_episodes(dataset.storage.data_path, waiting)
                     waiting, steps = [], 0
                 on_episode()
         return type(dataset)(target / "data")
@@ -178,11 +179,10 @@ def _empty_dataset(dataset_id: str, env: gym.Env, eval_env: gym.Env, agent: str)
 def _staged(dataset_id: str, folder: Path | str | None) -> Iterator[Path]:
     """Have Minari write to a hidden folder, then move the dataset to the path that is yielded."""
     from minari.dataset.minari_dataset import parse_dataset_id
-    from minari.namespace import create_namespace, list_local_namespaces
     from minari.storage import get_dataset_path
 
     try:
-        namespace = parse_dataset_id(dataset_id)[0]
+        parse_dataset_id(dataset_id)
     except (TypeError, ValueError):
         raise InputError(
             f"'{dataset_id}' is not a Minari id. Write NAMESPACE/NAME-vVERSION in letters, digits, "
@@ -193,18 +193,16 @@ def _staged(dataset_id: str, folder: Path | str | None) -> Iterator[Path]:
     target = root / dataset_id
     if target.exists():
         raise InputError(f"The dataset {target} exists. Choose another name, or a later version.")
-    try:
-        root.mkdir(parents=True, exist_ok=True)
-        stage = tempfile.TemporaryDirectory(dir=root, prefix=".wsp-")
-    except OSError as error:
-        raise InputError(f"Cannot write to {root}: {error.strerror}. Choose another.") from None
-    with stage:
-        with _minari_root(stage.name):
+    with draft_folder(root) as stage:
+        with _minari_root(str(stage)):
             yield target
-        with _minari_root(str(root)):
-            if namespace is not None and namespace not in list_local_namespaces():
-                create_namespace(namespace)
-        Path(stage.name, dataset_id).rename(target)
+        # Namespaces are described by files, which are moved so that none is left half written.
+        target.parent.mkdir(parents=True, exist_ok=True)
+        for namespace in Path(dataset_id).parents:
+            for file in (stage / namespace).glob("*.json"):
+                if not (root / namespace / file.name).exists():
+                    file.rename(root / namespace / file.name)
+        (stage / dataset_id).rename(target)
 
 
 @contextlib.contextmanager

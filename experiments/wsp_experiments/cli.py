@@ -2,9 +2,9 @@
 
 import atexit
 import gc
-import io
 import os
 import sys
+import threading
 import warnings
 
 import typer
@@ -22,6 +22,7 @@ from wsp_experiments.commands.solve import solve
 from wsp_experiments.commands.sweep import sweep
 from wsp_experiments.commands.trace import trace
 from wsp_experiments.commands.train import train
+from wsp_experiments.output import flush_results, prepare_streams
 
 app = typer.Typer(
     help="Cooperative spectrum sharing: train agents and score them against the reference.",
@@ -48,14 +49,25 @@ app.command()(bench)
 def main() -> None:
     """Run the command. Bad input exits with status 2 and a message, without a traceback."""
     sys.path.append(os.getcwd())  # so that module:factory finds a file in this folder
-    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-        sys.stdout.reconfigure(encoding="utf-8")  # redirected TOML and CSV, whatever the locale
+    prepare_streams()
+    threading.excepthook = _report_thread_error
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     # Torch's imports make a million lasting objects. Scanning them over and over takes seconds.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
-        app()
+        try:
+            app()
+        finally:
+            flush_results()
     except (InputError, MissingExtraError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+
+
+def _report_thread_error(failure: threading.ExceptHookArgs) -> None:
+    """TensorBoard writes from a thread, where a full disk would print a traceback."""
+    if isinstance(failure.exc_value, OSError):
+        print(f"Error: {failure.exc_value}", file=sys.stderr)
+    else:
+        threading.__excepthook__(failure)

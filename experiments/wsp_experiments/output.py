@@ -1,7 +1,11 @@
-"""What every command writes with: progress bars and CSV files."""
+"""What every command writes with: the terminal, progress bars and CSV files."""
 
 from __future__ import annotations
 
+import codecs
+import contextlib
+import io
+import sys
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -12,6 +16,33 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_LOOKALIKES = {"×": "x", "−": "-", "–": "-", "µ": "u", "…": "~", "≤": "<=", "≥": ">=", "±": "+-"}
+
+
+def prepare_streams() -> None:
+    """Let any text be printed on any terminal. Redirected results are UTF-8 in every locale."""
+    codecs.register_error("wsp_lookalikes", _lookalikes)
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="wsp_lookalikes")
+
+
+def _lookalikes(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    characters = error.object[error.start : error.end]
+    return "".join(_LOOKALIKES.get(c, ascii(c)[1:-1]) for c in characters), error.end
+
+
+def flush_results() -> None:
+    """Raise now if redirected results cannot be written, and not while Python exits."""
+    try:
+        print(end="", flush=True)
+    except OSError:
+        with contextlib.suppress(OSError):
+            sys.stdout.close()
+        raise
 
 
 def progress_bar(show: bool = True) -> Progress:

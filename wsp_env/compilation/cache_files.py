@@ -50,7 +50,7 @@ def write(name: str, content: bytes) -> OSError | None:
     try:
         folder.mkdir(parents=True, exist_ok=True)  # it may have been cleared since
         draft.write_bytes(_checksum(name, content) + content)
-        draft.replace(folder / name)
+        os.replace(draft, folder / name)
     except OSError as error:
         with contextlib.suppress(OSError):
             draft.unlink()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from wsp_env.files.documents import read_json
 from wsp_env.files.text import read_text
 from wsp_env.files.toml import dotted_items, parse_toml, read_toml
-from wsp_env.files.writing import check_can_be_folder, check_targets, replacing
+from wsp_env.files.writing import check_can_be_folder, check_targets, draft_folder, replacing
 
 if TYPE_CHECKING:
     from wsp_env.files.arrays import read_arrays
@@ -34,6 +34,7 @@ __all__ = [
     "check_targets",
     "decimal_mark",
     "dotted_items",
+    "draft_folder",
     "name_key",
     "parse_toml",
     "read_arrays",

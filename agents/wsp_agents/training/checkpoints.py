@@ -5,9 +5,9 @@ them again, which repairs whatever a kill left undone.
 """
 
 import csv
+import io
 import json
 import pickle
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,9 +36,10 @@ def save(folder: Path, run: Run, actor: Actor, model: Any) -> None:
         "parameters": model.get_parameters(),
         "log_ent_coef": getattr(model, "log_ent_coef", None),
     }
+    content = io.BytesIO()  # torch's own writer reports a full disk as an internal error
+    torch.save(state, content)
     with replacing(folder / runs.CHECKPOINT) as (checkpoint,):
-        torch.save(state, checkpoint)
-    _clear_drafts(folder)
+        checkpoint.write_bytes(content.getbuffer())
     if first:
         _clear_earlier_run(folder)
     names = (runs.WEIGHTS, runs.CURVE_TABLE, runs.SCENARIO, runs.RECORD)
@@ -84,10 +85,3 @@ def _clear_earlier_run(folder: Path) -> None:
     events = (folder / runs.LOGS).glob("events.out.tfevents.*")
     for path in (*(folder / name for name in (runs.RECORD, *runs.CURVE_FIGURES)), *events):
         path.unlink(missing_ok=True)
-
-
-def _clear_drafts(folder: Path) -> None:
-    """Remove what a killed save left behind."""
-    for drafts in folder.glob(".wsp-*"):
-        if drafts.is_dir() and {path.name for path in drafts.iterdir()} <= set(runs.RUN_FILES):
-            shutil.rmtree(drafts, ignore_errors=True)

@@ -44,6 +44,7 @@ def demo(
     train_with_display(out, task="rates", steps=steps, seed=seed, note=_NOTE, force=True)
     agents = {"reference": "reference", "trained": str(out.absolute()), "threshold": "threshold"}
     result = api.evaluate("rates", "deadline", agents | {"random": "random"}, episodes, seed)
+    saved = result.save(out)
     print_scores(result)
     gap, room = result.agents["trained"]["gap_db"], result.agents["reference"]["regret_db"]
     print(
@@ -52,4 +53,4 @@ def demo(
         f"Even with foresight, no schedule is more than {room['mean']:.2f} dB below. "
         "threshold is the best classical rule here."
     )
-    print(written([out / CURVE_FIGURE, *result.save(out)]))
+    print(written([out / CURVE_FIGURE, *saved]))

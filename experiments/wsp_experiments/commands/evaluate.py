@@ -80,13 +80,16 @@ def evaluate(
             result = varying.vary(key, values, task, chosen, agents, episodes, seed, **options)
         else:
             result = api.evaluate(task, chosen, agents, episodes, seed, **options)
-    if as_json:
-        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-        for note in result.notes:
-            print(f"Note: {note}", file=sys.stderr)
-    elif isinstance(result, varying.Variation):
-        print_variation(result)
-    else:
-        print_scores(result)
-    if out is not None:
-        print(written(result.save(out)), file=sys.stderr)
+    try:
+        saved = None if out is None else result.save(out)
+    finally:  # scores that cannot be saved are still shown
+        if as_json:
+            print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+            for note in result.notes:
+                print(f"Note: {note}", file=sys.stderr)
+        elif isinstance(result, varying.Variation):
+            print_variation(result)
+        else:
+            print_scores(result)
+    if saved is not None:
+        print(written(saved), file=sys.stderr)

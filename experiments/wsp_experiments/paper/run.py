@@ -3,7 +3,6 @@
 import functools
 import json
 import platform
-import tempfile
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -14,6 +13,7 @@ import pandas as pd
 from rich.progress import Progress
 
 from wsp_env.errors import InputError
+from wsp_env.files import draft_folder
 from wsp_env.toolkit import whole_number
 from wsp_experiments.figures.style import RC, save
 from wsp_experiments.output import progress_bar, write_csv
@@ -37,14 +37,8 @@ def reproduce(out: Path, drops: int, seed: int, geometry: str, pair_m: Sequence[
         "fig2_graphic_method": graphic_table(pair_m),
         "drops": pd.DataFrame(distances, columns=[f"{link}_m" for link in setting.LINKS]),
     }
-    _make_folder(out)
     gains = setting.gain_to_noise(distances)
     via_st = setting.draw_distances(drops, geometry, setting.streams(seed).drops, "st")
-    with progress_bar() as progress:
-        tables |= _simulate(gains, setting.gain_to_noise(via_st), rng, progress)
-        kept, effort = gains[comparison.servable(gains)], timing.Effort.for_drops(drops)
-        tables |= _time(kept, tables["table1_bids"], effort, progress)
-        _write(tables, out, progress)
     record = {
         "format_version": FORMAT_VERSION,
         "drops": drops,
@@ -53,18 +47,15 @@ def reproduce(out: Path, drops: int, seed: int, geometry: str, pair_m: Sequence[
         "machine": f"{platform.system()} {platform.machine()}",
         "versions": {name: version(name) for name in ("wsp-env", "numpy", "numba")},
     }
-    (out / "run.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+    with draft_folder(out) as drafts, progress_bar() as progress:
+        tables |= _simulate(gains, setting.gain_to_noise(via_st), rng, progress)
+        kept, effort = gains[comparison.servable(gains)], timing.Effort.for_drops(drops)
+        tables |= _time(kept, tables["table1_bids"], effort, progress)
+        _write(tables, drafts, progress)
+        (drafts / "run.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+        for draft in list(drafts.iterdir()):
+            draft.replace(out / draft.name)
     return tables
-
-
-def _make_folder(out: Path) -> None:
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {out}: {error.strerror}. Give --out a folder that you can write to."
-        ) from None
 
 
 def _simulate(

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import shutil
-import tempfile
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +12,7 @@ import tomli_w
 
 from wsp_agents.training import runs
 from wsp_env.errors import InputError
-from wsp_env.files import check_can_be_folder, read_json, read_table, replacing
+from wsp_env.files import check_can_be_folder, draft_folder, read_json, read_table, replacing
 from wsp_experiments.sweeps.cell import FORMAT_VERSION, RESULT, RUN, Cell, write_files
 
 TABLE, SUMMARY, REPORT = "results.csv", "summary.csv", "report.md"
@@ -39,6 +38,7 @@ class Store:
         drawn = []
         with contextlib.suppress(InputError, KeyError, TypeError):
             drawn = [Path(name).name for name in read_json(self.folder / MARK)["drawn"]]
+        self.mark(drawn)  # on a full disk this fails before anything is removed
         for name in {TABLE, SUMMARY, REPORT, *_OPTIONAL_TABLES, *drawn} - self.foreign:
             (self.folder / name).unlink(missing_ok=True)
         self.mark()
@@ -64,8 +64,7 @@ class Store:
         if trace is not None and cell.training is not None:
             files = files | _pointing_at(trace, files[f"{RUN}/{runs.RECORD}"])
         target = self._home(cell)
-        target.parent.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".wsp-") as scratch:
+        with draft_folder(target.parent) as scratch:
             write_files(Path(scratch, cell.key), files)
             if self.read(cell) is None:  # else another sweep into this folder came first
                 shutil.rmtree(target, ignore_errors=True)
