@@ -70,7 +70,7 @@ def test_the_other_packages_come_through_a_few_modules():
 
 
 def test_built_in_agents_use_public_names_only():
-    for module in ("analytical", "weights", "adaptive"):
+    for module in ("baselines.analytical", "weight_policies.simple", "weight_policies.adaptive"):
         assert {m for m in IMPORTS[f"wsp_agents.{module}"] if "wsp_env" in m} == {"wsp_env"}
 
 

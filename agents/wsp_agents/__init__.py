@@ -1,7 +1,7 @@
 """Agents for the wsp environments: the reference, heuristics, weight policies and trained ones."""
 
-from wsp_agents.adapting import adapt
-from wsp_agents.base import Agent, Heuristic
+from wsp_agents.interface.adapters import adapt
+from wsp_agents.interface.agent import Agent, Heuristic
 from wsp_agents.registry import make_agent
 
 __all__ = ["Agent", "Heuristic", "adapt", "make_agent"]

@@ -9,20 +9,28 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wsp_agents.adapting import Adapted, Described, remember
-from wsp_agents.analytical import EvenPace, Exact, Greedy, Margin, MaxPower, Random, Reference
-from wsp_agents.auction import Auction
-from wsp_agents.base import Agent, WeightAgent, unwrap
-from wsp_agents.bayes.agent import Bayes
-from wsp_agents.contract import Contract
-from wsp_agents.outside.homes import bind
-from wsp_agents.outside.policies import is_model, is_policy
-from wsp_agents.outside.saved import Files, find_files, load_model
+from wsp_agents.baselines.analytical import (
+    EvenPace,
+    Exact,
+    Greedy,
+    Margin,
+    MaxPower,
+    Random,
+    Reference,
+)
+from wsp_agents.baselines.auction import Auction
+from wsp_agents.baselines.bayes.agent import Bayes
+from wsp_agents.baselines.contract import Contract
+from wsp_agents.baselines.threshold.agent import Threshold
+from wsp_agents.external.find_coordinates import agent_from_description
+from wsp_agents.external.model_files import ModelFiles, find_files, load_model
+from wsp_agents.external.policies import is_model, is_policy
+from wsp_agents.interface.adapters import AdaptedAgent, PolicyDescription, remember_origin
+from wsp_agents.interface.agent import Agent, WeightAgent, unwrap
 from wsp_agents.shipped import shipped_agent
-from wsp_agents.threshold.agent import Threshold
 from wsp_agents.training.runs import RECORD, load_agent
 from wsp_agents.transfer import TransferWarning, transfer_note
-from wsp_agents.weights import Priorities
+from wsp_agents.weight_policies.simple import Priorities
 from wsp_env.errors import InputError, unknown
 from wsp_env.toolkit import (
     Task,
@@ -91,8 +99,8 @@ def make_agent(name: Any, env: Any, *, seed: int | None = None) -> Agent:
     if not isinstance(name, str | os.PathLike):
         return _as_agent(type(name).__name__, name, env)
     agent = _named(name, env, seed) if isinstance(name, str) else _stored(Path(name), env)
-    if not isinstance(agent, Adapted):
-        remember(agent, env, partial(make_agent, name, seed=seed))
+    if not isinstance(agent, AdaptedAgent):
+        remember_origin(agent, env, partial(make_agent, name, seed=seed))
     return agent
 
 
@@ -130,7 +138,7 @@ def _is_path(name: str) -> bool:
     return found or "/" in name or "\\" in name
 
 
-def saved_files(path: Path) -> Files | None:
+def saved_files(path: Path) -> ModelFiles | None:
     """The files of an outside model. A run's folder has none, so it never unpickles."""
     path = path.expanduser()
     return None if (path / RECORD).exists() else find_files(path)
@@ -138,7 +146,7 @@ def saved_files(path: Path) -> Files | None:
 
 def _stored(path: Path, env: Any) -> Agent:
     if saved_files(path):
-        return _as_agent(str(path), Described(path), env)
+        return _as_agent(str(path), PolicyDescription(path), env)
     if path.is_file():
         raise InputError(
             f"{path} is not a Stable-Baselines3 zip or a run's folder. Load it in a function of "
@@ -162,25 +170,26 @@ def _as_agent(name: str, made: Any, env: Any) -> Agent:
                 f"weight policy of {env.task} (--weight-policy, or weight_policy= in Python)."
             )
         return WeightAgent(env, make_weight_policy(made, env))
-    if not isinstance(made, Described | Mapping) and not is_policy(made):
+    if not isinstance(made, PolicyDescription | Mapping) and not is_policy(made):
         raise InputError(
             f"'{name}' must be or make an object with a predict() or a weights() method, a torch "
             "module, or a function from an observation to an action."
         )
-    if hasattr(made, "predict") and not (isinstance(made, Described) or is_model(made)):
+    if hasattr(made, "predict") and not (isinstance(made, PolicyDescription) or is_model(made)):
         return made
-    agent = bind(_loaded(made) if isinstance(made, Described) else Described(made), env)
+    description = _loaded(made) if isinstance(made, PolicyDescription) else PolicyDescription(made)
+    agent = agent_from_description(description, env)
     if note := transfer_note(agent, env):
         warnings.warn(note, TransferWarning, stacklevel=3)
     return agent
 
 
-def _loaded(told: Described) -> Described:
-    if not isinstance(told.policy, str | os.PathLike):
-        return told
-    if not (files := saved_files(Path(told.policy))):
+def _loaded(description: PolicyDescription) -> PolicyDescription:
+    if not isinstance(description.policy, str | os.PathLike):
+        return description
+    if not (files := saved_files(Path(description.policy))):
         raise InputError(
-            f"{told.policy} is no Stable-Baselines3 zip, nor a folder with one. A run or a "
+            f"{description.policy} is no Stable-Baselines3 zip, nor a folder with one. A run or a "
             "built-in agent knows its own coordinates, so name it without adapt."
         )
-    return replace(told, policy=load_model(files))
+    return replace(description, policy=load_model(files))

@@ -7,8 +7,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from wsp_agents.adapting import Adapted, AgentWarning
-from wsp_agents.base import unwrap
+from wsp_agents.interface.adapters import AdaptedAgent as Adapted
+from wsp_agents.interface.adapters import AgentWarning
+from wsp_agents.interface.agent import unwrap
 from wsp_env import Scenario
 from wsp_env.errors import InputError
 from wsp_env.files import dotted_items

@@ -9,9 +9,9 @@ import torch
 import typer
 from stable_baselines3 import DQN, PPO
 
-from wsp_agents.rollout import roll_out
+from wsp_agents.episodes.rollout import roll_out
+from wsp_agents.networks.actors import one_thread
 from wsp_agents.sb3 import SharedPolicy
-from wsp_agents.training.actor import one_thread
 from wsp_env import load_scenario
 from wsp_env.errors import unknown
 from wsp_env.tasks import find_task

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wsp_agents import make_agent, rollout
+from wsp_agents import make_agent
+from wsp_agents.episodes import rollout
 from wsp_experiments import evaluate
 from wsp_experiments.scoring.table import print_scores
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from wsp_agents.base import Agent
+from wsp_agents.interface.agent import Agent
 from wsp_agents.training.runs import RECORD, Run, load_agent, read_run
 from wsp_agents.transfer import listed, scenario_differences, varied_differences
 from wsp_env.errors import InputError, unknown

@@ -9,22 +9,20 @@ import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3 import A2C, DDPG, DQN, PPO, SAC, TD3
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise, VectorizedActionNoise
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, create_mlp
 from stable_baselines3.common.utils import update_learning_rate
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
-from wsp_agents.sb3 import SpectrumVecEnv
-from wsp_agents.training.actor import Actor
-from wsp_agents.training.mixed_env import MixedRows
-from wsp_agents.training.reward_scaling import RewardScaler
+from wsp_agents.networks.actors import Actor
+from wsp_agents.training.mixed_env import MixedRowsVecEnv
 from wsp_agents.training.settings import ALGORITHMS, Settings
+from wsp_agents.training.wrappers import ActorOutputsAsActions, RewardScaler
 
 _CRITIC = [64, 64]
 _Q_CRITIC = [128, 128]
@@ -33,48 +31,8 @@ _REPLAY_STEPS = 100_000
 _TARGET_UPDATES = 50  # between two copies of DQN's network
 
 
-class Lean(SpectrumVecEnv):
-    """Its infos hold only what the algorithms read. The rest would take longer than the step."""
-
-    def _infos(self, columns: dict[str, np.ndarray], cut: np.ndarray) -> list[dict[str, Any]]:
-        return [{"TimeLimit.truncated": flag} for flag in cut.tolist()]
-
-
-class _Outputs(VecEnvWrapper):
-    """Takes the actor's outputs in place of actions, so that exploration acts on those."""
-
-    def __init__(self, env: VecEnv, actor: Actor) -> None:
-        super().__init__(env)
-        self._to_actions = actor.to_actions
-
-    def reset(self) -> Any:
-        return self.venv.reset()
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(self._to_actions(actions))
-
-    def step_wait(self) -> Any:
-        return self.venv.step_wait()
-
-
-class FrameByFrame(VecEnvWrapper):
-    """Ends the return with each frame. Undiscounted, it would otherwise never settle."""
-
-    def reset(self) -> Any:
-        """See `VecEnv`."""
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        """A frame's last step counts as terminal."""
-        observations, rewards, dones, infos = self.venv.step_wait()
-        scored = self.venv.native.last_subframe.scored  # type: ignore[attr-defined]
-        for b in np.flatnonzero(scored & dones):
-            infos[b]["TimeLimit.truncated"] = False
-        return observations, rewards, dones | scored, infos
-
-
-class _Noise(VectorizedActionNoise):
-    """TD3's exploration, drawn for all copies in one call."""
+class _BatchedNoise(VectorizedActionNoise):
+    """TD3's exploration, drawn for all sub-environments in one call."""
 
     def __init__(self, spread: float, shape: tuple[int, ...]) -> None:
         self._draw = NormalActionNoise(np.zeros(shape), np.full(shape, spread))
@@ -84,28 +42,6 @@ class _Noise(VectorizedActionNoise):
 
     def reset(self, indices: Any = None) -> None:
         pass  # it has no memory
-
-
-class _Paced:
-    """Lets the actor learn more slowly than the critic, whose early guesses would mislead it."""
-
-    actor_rate = 0.0
-
-    def _update_learning_rate(self: Any, optimisers: Any) -> None:
-        BaseAlgorithm._update_learning_rate(self, optimisers)
-        update_learning_rate(self.actor.optimizer, self.actor_rate)
-
-
-class _PacedSAC(_Paced, SAC):
-    pass
-
-
-class _PacedTD3(_Paced, TD3):
-    pass
-
-
-class _PacedDDPG(_Paced, DDPG):
-    pass
 
 
 class _Features(BaseFeaturesExtractor):
@@ -134,7 +70,7 @@ class _ActorAndCritic(nn.Module):
         return self.forward_actor(observations), self.forward_critic(observations)
 
 
-def _on_policy(actor: Actor, critic: list[int]) -> type[ActorCriticPolicy]:
+def _actor_critic_policy(actor: Actor, critic: list[int]) -> type[ActorCriticPolicy]:
     class Policy(ActorCriticPolicy):
         def _build_mlp_extractor(self) -> None:
             policy: Any = self
@@ -151,7 +87,7 @@ def _on_policy(actor: Actor, critic: list[int]) -> type[ActorCriticPolicy]:
     return Policy
 
 
-def _off_policy(algo: str, actor: Actor, noise: float) -> Any:
+def _q_critic_policy(algo: str, actor: Actor, noise: float) -> Any:
     base: Any = SACPolicy if algo == "sac" else TD3Policy
 
     class Policy(base):
@@ -174,7 +110,7 @@ def _off_policy(algo: str, actor: Actor, noise: float) -> Any:
     return Policy
 
 
-def _values(actor: Actor) -> type[DQNPolicy]:
+def _dqn_policy(actor: Actor) -> type[DQNPolicy]:
     class Policy(DQNPolicy):
         def make_q_net(self) -> Any:
             made: Any = super().make_q_net()  # first the network, then its slow copy
@@ -187,14 +123,17 @@ def _values(actor: Actor) -> type[DQNPolicy]:
 def make_model(algo: str, actor: Actor, env: VecEnv, settings: Settings, seed: int) -> Any:
     """A Stable-Baselines3 model that trains `actor` in place."""
     # Twins give each reward its baseline, which leaves the critic no work.
-    critic = [1] if isinstance(env, MixedRows) and env.twins > 1 else _CRITIC
-    env = env if algo == "dqn" else _Outputs(env, actor)
+    critic = [1] if isinstance(env, MixedRowsVecEnv) and env.twins > 1 else _CRITIC
+    env = env if algo == "dqn" else ActorOutputsAsActions(env, actor)
     env = RewardScaler(env, settings.gamma) if settings.scale_reward else env
     shared: dict[str, Any] = {"gamma": settings.gamma, "seed": seed, "device": "cpu"}
     if ALGORITHMS[algo].replays:
         model = _off_policy_model(algo, actor, env, settings, shared)
     else:
         model = _on_policy_model(algo, actor, critic, env, settings, shared)
+    if not set(actor.parameters()) <= set(model.policy.parameters()):
+        # The policies above override private methods, which a new release may no longer call.
+        raise RuntimeError("This Stable-Baselines3 would not train the actor. Use an earlier one.")
     if isinstance(env, RewardScaler):  # a checkpoint then keeps the scale with the critic
         model.policy.register_buffer("reward_statistics", torch.from_numpy(env.statistics))
     return model
@@ -207,11 +146,11 @@ def _on_policy_model(
     shared["gae_lambda"] = settings.gae_lambda
     shared["policy_kwargs"] = {"ortho_init": False, "optimizer_kwargs": {"fused": True}}
     if algo == "a2c":
-        return A2C(_on_policy(actor, critic), env, use_rms_prop=False, **shared)
+        return A2C(_actor_critic_policy(actor, critic), env, use_rms_prop=False, **shared)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "You have specified a mini-batch size")
         return PPO(
-            _on_policy(actor, critic),
+            _actor_critic_policy(actor, critic),
             env,
             batch_size=settings.batch_size,
             n_epochs=settings.epochs,
@@ -236,27 +175,31 @@ def _off_policy_model(
     if algo == "dqn":
         shared["policy_kwargs"]["net_arch"] = []
         interval = _TARGET_UPDATES * settings.steps_per_update
-        return DQN(_values(actor), env, target_update_interval=interval, **shared)
-    policy = _off_policy(algo, actor, settings.noise)
-    if algo == "ddpg":
-        return _PacedDDPG(policy, env, **shared)
+        return DQN(_dqn_policy(actor), env, target_update_interval=interval, **shared)
+    policy = _q_critic_policy(algo, actor, settings.noise)
     if algo == "td3":
-        return _PacedTD3(policy, env, target_policy_noise=settings.final_noise, **shared)
-    entropy = math.log(settings.final_noise * math.sqrt(2 * math.pi * math.e))
-    target = entropy * env.action_space.shape[0]
-    return _PacedSAC(policy, env, ent_coef="auto_0.02", target_entropy=target, **shared)
+        shared["target_policy_noise"] = settings.final_noise
+    elif algo == "sac":
+        entropy = math.log(settings.final_noise * math.sqrt(2 * math.pi * math.e))
+        shared |= {"ent_coef": "auto_0.02", "target_entropy": entropy * env.action_space.shape[0]}
+    model = {"sac": SAC, "td3": TD3, "ddpg": DDPG}[algo](policy, env, **shared)
+    # The actor learns more slowly than the critic, whose early guesses would mislead it.
+    model.actor.optimizer.register_step_pre_hook(
+        lambda optimiser, *_: update_learning_rate(optimiser, model.actor_rate)
+    )
+    return model
 
 
 def follow_schedule(model: Any, settings: Settings, progress: float) -> None:
     """Set the learning rate and the exploration for a run that is `progress` of the way through."""
     rate = settings.learning_rate * (1 - progress)
     model.lr_schedule = lambda _: rate
-    if isinstance(model, _Paced):
+    if hasattr(model, "actor"):
         model.actor_rate = rate * settings.actor_pace * (progress >= settings.head_start)
     noise = settings.noise * (settings.final_noise / settings.noise) ** progress
     if isinstance(model, DQN):
         model.exploration_rate, model.exploration_schedule = noise, lambda _: noise
     elif isinstance(model, TD3):  # and DDPG
-        model.action_noise = _Noise(noise, (model.n_envs, *(model.action_space.shape or ())))
+        model.action_noise = _BatchedNoise(noise, (model.n_envs, *(model.action_space.shape or ())))
     elif not isinstance(model, SAC):  # which tunes its own, towards final_noise
         model.policy.log_std.fill_(math.log(noise))

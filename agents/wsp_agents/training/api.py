@@ -1,9 +1,7 @@
 """`train`: from a request to a run's folder."""
 
-import math
 import os
 import platform
-import warnings
 from collections.abc import Callable, Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -29,7 +27,6 @@ Progress = Callable[[str, int, Run], None]
 
 _DEFAULTS = {"task": "allocation", "algo": "ppo", "steps": 1_000_000, "seed": 0, "imitate": 0}
 _STEPS_PER_SCORING, _MOST_SCORINGS = 25_000, 20
-_CLEARLY_WORSE_DB, _CLEARLY_SHORTER = 0.5, 0.9  # in the gap, and as a ratio of lifetimes
 _PACKAGES = ("wsp-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 
 
@@ -102,29 +99,7 @@ def train(
 
     from wsp_agents.training.loop import run_training
 
-    run = run_training(run, chosen, options, folder, resume, scorings, progress)
-    _warn_if_worse_than_earlier(run)
-    return run
-
-
-def _warn_if_worse_than_earlier(run: Run) -> None:
-    """Only the last agent is saved, so say if the learning curve shows a clearly better one."""
-    last = run.curve[-1]
-    if "lifetime" in last and (find_task(run.task).aim == "lifetime" or "gap_db" not in last):
-        best = max(run.curve, key=lambda point: point.get("lifetime", 0))
-        is_worse = last["lifetime"] < _CLEARLY_SHORTER * best["lifetime"]
-        scores = f"its lifetime is {last['lifetime']:.0f}, against {best['lifetime']:.0f}"
-    else:
-        best = min(run.curve, key=lambda point: point.get("gap_db", math.inf))
-        is_worse = last["gap_db"] > best["gap_db"] + _CLEARLY_WORSE_DB
-        scores = f"its gap is {last['gap_db']:.2f} dB, against {best['gap_db']:.2f} dB"
-    if is_worse:
-        warnings.warn(
-            f"The saved agent is the last one, and it is clearly worse than the one after "
-            f"{best['steps']:,} steps: {scores}. Lower learning_rate, or check that the reward "
-            "favours what this score measures.",
-            stacklevel=3,
-        )
+    return run_training(run, chosen, options, folder, resume, scorings, progress)
 
 
 def saved_run(folder: Path) -> Run:

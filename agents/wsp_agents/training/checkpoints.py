@@ -17,8 +17,8 @@ import numpy as np
 import tomli_w
 import torch
 
+from wsp_agents.networks.actors import Actor
 from wsp_agents.training import runs
-from wsp_agents.training.actor import Actor
 from wsp_agents.training.runs import Run
 from wsp_env.errors import InputError
 from wsp_env.files import replacing

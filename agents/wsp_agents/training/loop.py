@@ -9,17 +9,17 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import VecEnv
 
-from wsp_agents.sb3 import SpectrumVecEnv, make_sb3_env
+from wsp_agents.networks.actors import one_thread
+from wsp_agents.sb3.vec_env import SpectrumVecEnv, make_sb3_env
 from wsp_agents.training import checkpoints
-from wsp_agents.training.actor import one_thread
-from wsp_agents.training.agents import untrained_agent
-from wsp_agents.training.algorithms import FrameByFrame, Lean, follow_schedule, make_model
+from wsp_agents.training.algorithms import follow_schedule, make_model
 from wsp_agents.training.imitation import PAIRS_PER_BATCH, imitate
-from wsp_agents.training.mixed_env import MixedRows
+from wsp_agents.training.learning_curve import CurveScorer, warn_if_worse_than_earlier
+from wsp_agents.training.mixed_env import MixedRowsVecEnv
 from wsp_agents.training.mixes import find_mix
-from wsp_agents.training.runs import LOGS, Run
-from wsp_agents.training.scoring import Scorer
+from wsp_agents.training.runs import LOGS, Run, untrained_agent
 from wsp_agents.training.settings import ALGORITHMS
+from wsp_agents.training.wrappers import EndReturnWithFrame, MinimalInfoVecEnv
 from wsp_env import Scenario
 from wsp_env.errors import InputError
 
@@ -41,10 +41,11 @@ def run_training(
     with one_thread():
         trainer = _Trainer(run, scenario, options, folder, progress or (lambda *_: None))
         if resume:
-            trainer.take_up()
+            trainer.resume()
         else:
             trainer.begin()
         trainer.learn(scorings)
+    warn_if_worse_than_earlier(trainer.run)
     return trainer.run
 
 
@@ -61,10 +62,10 @@ class _Trainer:
         self._scenario = scenario
         options = dict(options)
         self._mix = None if (mix := options.pop("mix")) is None else find_mix(mix, run.mix_version)
-        self._options = options | {"action_type": ALGORITHMS[run.algo].action_type}
+        self._env_options = options | {"action_type": ALGORITHMS[run.algo].action_type}
         self._env = self._make_env(1 if self._mix else run.settings.copies)
         coordinates = self._env.native.coordinates
-        self._scorer = Scorer(coordinates, options | {"reward": None})
+        self._scorer = CurveScorer(coordinates, options | {"reward": None})
         torch.manual_seed(self._seed(_NETWORKS) % 2**32)
         self._agent = untrained_agent(run.algo, coordinates, run.settings)
         self._actor = self._agent.actor
@@ -77,15 +78,15 @@ class _Trainer:
         resets = min(-(-_SAMPLE_GAINS // (pairs * env.num_envs)), _SAMPLE_RESETS)
         scales = self._actor.standardise(np.concatenate([env.reset() for _ in range(resets)]))
         env.step(self._agent.predict(env.reset())[0])  # a reward that cannot work fails here
-        self._note(normalisation=scales, scoring_episodes=self._scorer.episodes)
+        self._update_record(normalisation=scales, scoring_episodes=self._scorer.episodes)
         if self.run.imitate:
-            lessons = self._make_env(max(1, PAIRS_PER_BATCH // pairs))
-            lessons.seed(self._seed(_IMITATION))
-            imitate(self._agent, lessons, self.run.imitate, self._report_imitation)
+            imitation_env = self._make_env(max(1, PAIRS_PER_BATCH // pairs))
+            imitation_env.seed(self._seed(_IMITATION))
+            imitate(self._agent, imitation_env, self.run.imitate, self._report_imitation)
         self._make_model()
         self._score_and_save()
 
-    def take_up(self) -> None:
+    def resume(self) -> None:
         """Continue from the checkpoint, and bring the other files into line with it."""
         self._make_model()
         checkpoints.restore(self._folder, self._model)
@@ -98,7 +99,7 @@ class _Trainer:
         updates = -(-run.steps // size)
         first_seed = self._seed(_EPISODES, run.steps_done)
         if run.steps_done < run.steps:
-            self._note(first_copy_seeds=[*run.first_copy_seeds, first_seed])
+            self._update_record(first_copy_seeds=[*run.first_copy_seeds, first_seed])
         model.set_random_seed(first_seed % 2**32)
         model.env.seed(first_seed)
         model.num_timesteps = run.steps_done
@@ -121,9 +122,9 @@ class _Trainer:
         finally:
             logger.close()
 
-    def _make_env(self, copies: int) -> SpectrumVecEnv:
-        env = make_sb3_env(self.run.env_id, copies, scenario=self._scenario, **self._options)
-        return Lean(env.native)
+    def _make_env(self, num_envs: int) -> SpectrumVecEnv:
+        env = make_sb3_env(self.run.env_id, num_envs, scenario=self._scenario, **self._env_options)
+        return MinimalInfoVecEnv(env.native)
 
     def _make_model(self) -> None:
         run, seed = self.run, self._seed(_NETWORKS) % 2**32
@@ -131,20 +132,20 @@ class _Trainer:
         undiscounted = run.settings.gamma == 1 and run.reward != "survival"
         is_dense = run.reward == coordinates.version.dense_reward
         by_frame = coordinates.task.discount == 1 and (is_dense or undiscounted)
-        env: VecEnv = FrameByFrame(self._env) if by_frame else self._env
+        env: VecEnv = EndReturnWithFrame(self._env) if by_frame else self._env
         actor: Any = self._actor
         if self._mix:
-            env = MixedRows(coordinates, self._mix, run.settings, by_frame, self._options)
+            env = MixedRowsVecEnv(coordinates, self._mix, run.settings, by_frame, self._env_options)
             env.seed(seed)
             actor = actor.for_single_rows(env.reset())
         self._model = make_model(run.algo, actor, env, run.settings, seed)
 
     def _seed(self, *purpose: int) -> int:
-        """Copy i is seeded with this plus i, so nearby run seeds must be spread far apart."""
+        """Sub-environment i gets this seed plus i, so nearby run seeds must be spread far apart."""
         sequence = np.random.SeedSequence(self.run.seed, spawn_key=purpose)
         return int(sequence.generate_state(1, np.uint64)[0]) >> 12  # exact in any JSON reader
 
-    def _note(self, **changes: Any) -> None:
+    def _update_record(self, **changes: Any) -> None:
         self.run = self.run.model_copy(update=changes)
 
     def _report_imitation(self, done: int) -> None:
@@ -158,7 +159,7 @@ class _Trainer:
         self._check_finite()
         done = self._model.num_timesteps
         point = {"steps": done} | self._scorer(self._agent)
-        self._note(steps_done=done, curve=[*self.run.curve, point])
+        self._update_record(steps_done=done, curve=[*self.run.curve, point])
         checkpoints.save(self._folder, self.run, self._actor, self._model)
 
     def _log_scores(self) -> None:

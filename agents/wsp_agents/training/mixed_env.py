@@ -11,7 +11,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from wsp_agents.row_network import Rows
+from wsp_agents.networks.row_network import RowLayout
 from wsp_agents.training.mixes import Mix
 from wsp_agents.training.settings import Settings
 from wsp_env import InputError, load_scenario
@@ -21,17 +21,23 @@ SCENARIOS = 8  # in play at once
 _TWINS = 4
 
 
-class _Slot:
-    """The copies of one scenario, until each has ended an episode."""
+class _ScenarioBatch:
+    """The sub-environments of one scenario, until each has ended an episode."""
 
     def __init__(
-        self, coordinates: Coordinates, layout: Rows, room: int, twins: int, seed: int, options: Any
+        self,
+        coordinates: Coordinates,
+        layout: RowLayout,
+        max_rows: int,
+        twins: int,
+        seed: int,
+        options: Any,
     ) -> None:
         self._layout, self._twins = (
             layout._replace(number=cast(View, coordinates.observations).rows),
             twins,
         )
-        groups = room // (twins * self._layout.number)
+        groups = max_rows // (twins * self._layout.number)
         if not groups:
             raise InputError(
                 f"The mix drew a network of {self._layout.number} rows. For that, raise the "
@@ -45,11 +51,11 @@ class _Slot:
             autoreset_mode="SameStep",
             **options,
         )
-        seeds: Any = [seed + copy // twins for copy in range(groups * twins)]
+        seeds: Any = [seed + index // twins for index in range(groups * twins)]
         self._seen = self._env.reset(seed=seeds)[0]
         self.ended = np.zeros(groups * twins, bool)
 
-    def show(self, out: np.ndarray) -> None:
+    def write_rows(self, out: np.ndarray) -> None:
         """Write each row's features, then those that all rows share."""
         out[: self.rows] = self._layout.split(torch.from_numpy(self._seen)).flatten(0, 1).numpy()
 
@@ -69,12 +75,12 @@ class _Slot:
         )
 
 
-class MixedRows(VecEnv):
-    """`copies` rows, shared evenly among scenarios that `mix` draws. Spare rows hold zeros.
+class MixedRowsVecEnv(VecEnv):
+    """`settings.copies` rows, shared evenly among the scenarios of `mix`. Spare rows hold zeros.
 
-    Where a decision changes nothing that follows, `twins` copies play each episode, and a copy's
-    reward counts from their mean. That takes out the channel's luck, and whatever the reward is
-    measured against, such as the optimum.
+    Where a decision changes nothing that follows, `twins` sub-environments play the same episode,
+    and their mean reward is subtracted from each. That takes out the luck of the channel, and
+    whatever the reward is measured against, such as the optimum.
     """
 
     def __init__(
@@ -86,14 +92,14 @@ class MixedRows(VecEnv):
         options: dict[str, Any],
     ) -> None:
         self._own, self._mix, self._by_frame, self._env_options = own, mix, by_frame, options
-        copies = settings.copies
+        num_envs = settings.copies
         self.twins = _TWINS if settings.gamma == 0 and own.task.aim == "cost" else 1
-        self._room, self._rng = copies // SCENARIOS, np.random.default_rng(0)
-        self._slots: list[_Slot] = []
-        self._layout = rows = Rows.of_spaces(own.observation_space(), own.action_space())
+        self._rows_each, self._rng = num_envs // SCENARIOS, np.random.default_rng(0)
+        self._batches: list[_ScenarioBatch] = []
+        self._layout = rows = RowLayout.of_spaces(own.observation_space(), own.action_space())
         observation_space = spaces.Box(-np.inf, np.inf, (rows.inputs,))
-        super().__init__(copies, observation_space, spaces.Box(-1, 1, (rows.outputs,)))
-        self._infos: list[dict[str, Any]] = [{}] * copies
+        super().__init__(num_envs, observation_space, spaces.Box(-1, 1, (rows.outputs,)))
+        self._infos: list[dict[str, Any]] = [{}] * num_envs
         self._actions = np.zeros(0)
 
     def seed(self, seed: int | None = None) -> list[int | None]:
@@ -103,7 +109,7 @@ class MixedRows(VecEnv):
 
     def reset(self) -> np.ndarray:
         """Draw new scenarios."""
-        self._slots = [self._draw() for _ in range(SCENARIOS)]
+        self._batches = [self._draw() for _ in range(SCENARIOS)]
         return self._observations()
 
     def step_async(self, actions: np.ndarray) -> None:
@@ -113,24 +119,29 @@ class MixedRows(VecEnv):
     def step_wait(self) -> Any:
         """Play one subframe of each network. Every end of an episode counts as terminal."""
         rewards, dones = np.zeros(self.num_envs, np.float32), np.ones(self.num_envs, bool)
-        for i, slot in enumerate(self._slots):
-            rows = slice(i * self._room, i * self._room + slot.rows)
-            rewards[rows], dones[rows] = slot.step(self._actions[rows], self._by_frame)
-            if slot.ended.all():
-                self._slots[i] = self._draw()
+        for i, batch in enumerate(self._batches):
+            rows = slice(i * self._rows_each, i * self._rows_each + batch.rows)
+            rewards[rows], dones[rows] = batch.step(self._actions[rows], self._by_frame)
+            if batch.ended.all():
+                self._batches[i] = self._draw()
         return self._observations(), rewards, dones, self._infos
 
-    def _draw(self) -> _Slot:
+    def _draw(self) -> _ScenarioBatch:
         scenario = load_scenario(self._mix(self._rng, self._own))
         seed = int(self._rng.integers(2**62))
-        return _Slot(
-            self._own.on(scenario), self._layout, self._room, self.twins, seed, self._env_options
+        return _ScenarioBatch(
+            self._own.on(scenario),
+            self._layout,
+            self._rows_each,
+            self.twins,
+            seed,
+            self._env_options,
         )
 
     def _observations(self) -> np.ndarray:
         out = np.zeros((self.num_envs, *(self.observation_space.shape or ())), np.float32)
-        for i, slot in enumerate(self._slots):
-            slot.show(out[i * self._room :])
+        for i, batch in enumerate(self._batches):
+            batch.write_rows(out[i * self._rows_each :])
         return out
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:

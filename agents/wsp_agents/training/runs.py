@@ -4,19 +4,22 @@ import os
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from wsp_agents.adapting import Adapted, remember
-from wsp_agents.base import Agent, unwrap
+from wsp_agents.interface.adapters import AdaptedAgent, remember_origin
+from wsp_agents.interface.agent import Agent, unwrap
 from wsp_agents.training.settings import ALGORITHMS, Settings
 from wsp_agents.transfer import TransferWarning, differences, transfer_note
 from wsp_env.errors import InputError, require, unknown
 from wsp_env.files import read_arrays, read_json
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import Coordinates
+from wsp_env.toolkit import Coordinates, View
+
+if TYPE_CHECKING:
+    from wsp_agents.networks.actors import TrainedAgent
 
 FORMAT_VERSION = 2  # version 1 has no env_id: its runs learnt in their task's first id
 RECORD, WEIGHTS, CHECKPOINT, LOGS = "run.json", "weights.npz", "checkpoint.pt", "tensorboard"
@@ -113,20 +116,29 @@ def load_agent(folder: str | os.PathLike[str], env: Any, *, any_size: bool = Tru
     require("torch", "rl")
     import torch
 
-    from wsp_agents.training.agents import untrained_agent
-
     own = Coordinates(run.env_id, env.scenario, ALGORITHMS[run.algo].action_type)
     with torch.random.fork_rng(devices=[]):  # leave the caller's random numbers alone
         policy = untrained_agent(run.algo, own, run.settings)
     shapes = {name: tuple(value.shape) for name, value in policy.actor.state_dict().items()}
     weights = _read_weights(Path(folder).expanduser() / WEIGHTS, shapes)
     policy.actor.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})
-    agent = Adapted(policy, own.env_id, own.action_type, env)
+    agent = AdaptedAgent(policy, own.env_id, own.action_type, env)
     agent.run = run
-    remember(agent, env, partial(load_agent, Path(folder).expanduser().absolute()))
+    remember_origin(agent, env, partial(load_agent, Path(folder).expanduser().absolute()))
     if note := transfer_note(agent, env):
         warnings.warn(note, TransferWarning, stacklevel=2)
     return agent
+
+
+def untrained_agent(algo: str, coordinates: Coordinates, settings: Settings) -> "TrainedAgent":
+    """The agent that a run trains. Its first weights are drawn from torch's global generator."""
+    from wsp_agents.networks.actors import RowActor, TrainedAgent, ValueActor
+    from wsp_agents.networks.raw_actor import RawActor
+
+    rows = RowActor if coordinates.actions.counts is None else ValueActor
+    kind = rows if isinstance(coordinates.observations, View) else RawActor
+    actor = kind(coordinates, settings.width, settings.depth)
+    return TrainedAgent(actor, ALGORITHMS[algo].squashed)
 
 
 def _read_weights(path: Path, shapes: dict[str, tuple[int, ...]]) -> dict[str, np.ndarray]:

@@ -27,7 +27,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    copies: Count
+    copies: Count  # the number of sub-environments
     rollout: Count
     batch_size: Annotated[Count, Field(ge=2)]
     epochs: Count
@@ -153,7 +153,7 @@ _BY_ID: dict[str, dict[str, _Values]] = {
         "critic": _SLOW_ACTOR,
     },
 }
-# In a mix each row counts as a copy. Fresh rows cost less than a second pass over old ones.
+# In a mix each row is a sub-environment. Fresh rows cost less than a second pass over old ones.
 _MIXED = _batch(copies=4096, rollout=2, batch_size=1024, epochs=1) | {"learning_rate": 6e-3}
 _MIXED_AND_SHORT, _SHORT_STEPS = _batch(copies=1024, rollout=1, batch_size=512, epochs=1), 1_000_000
 _MIXED_BY_ID: dict[str, _Values] = {

@@ -5,11 +5,12 @@ from typing import Any
 
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
+from wsp_agents.networks.actors import one_thread
 from wsp_agents.sb3 import make_sb3_env
-from wsp_agents.training.actor import one_thread
-from wsp_agents.training.agents import untrained_agent
-from wsp_agents.training.algorithms import Lean, follow_schedule, make_model
+from wsp_agents.training.algorithms import follow_schedule, make_model
+from wsp_agents.training.runs import untrained_agent
 from wsp_agents.training.settings import choose_settings, training_coordinates
+from wsp_agents.training.wrappers import MinimalInfoVecEnv as Lean
 from wsp_env import load_scenario
 from wsp_experiments.bench.timing import Measurement, medians
 

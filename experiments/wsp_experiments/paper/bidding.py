@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wsp_agents.auction import auction
+from wsp_agents.baselines.auction import auction
 from wsp_env import allocate, match
 from wsp_experiments.paper.setting import FIG6_QOS, RADIO
 

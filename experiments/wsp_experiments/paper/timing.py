@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from wsp_agents.contract import best_offers
+from wsp_agents.baselines.contract import best_offers
 from wsp_env import Radio, allocate
 from wsp_experiments.paper.setting import FIG6_PT_SR_M, FIG6_QOS, RADIO, fig6_gains
 

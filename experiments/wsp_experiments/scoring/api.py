@@ -11,11 +11,13 @@ import pandas as pd
 from rich.progress import Progress
 
 from wsp_agents import Agent
-from wsp_agents.adapting import label_of
-from wsp_agents.base import Unwrapped, WeightAgent
-from wsp_agents.playing import play_at_home, wrapped_in
-from wsp_agents.rollout import roll_out
-from wsp_agents.weights import Equal
+from wsp_agents.episodes.own_coordinates import find_wrapped_policy as wrapped_in
+from wsp_agents.episodes.own_coordinates import play_in_own_coordinates as play_at_home
+from wsp_agents.episodes.rollout import roll_out
+from wsp_agents.interface.adapters import label_of
+from wsp_agents.interface.agent import EnvironmentView as Unwrapped
+from wsp_agents.interface.agent import WeightAgent
+from wsp_agents.weight_policies.simple import Equal
 from wsp_env import InputError, Scenario, Subframe, lifetime_bound, load_scenario
 from wsp_env.tasks import find_task
 from wsp_env.toolkit import (

@@ -5,10 +5,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from wsp_agents import make_agent
-from wsp_agents.adapting import Adapted, AgentWarning, Described, label_of
-from wsp_agents.bayes.agent import Bayes
-from wsp_agents.outside.homes import Home
-from wsp_agents.playing import at_size, homes_of
+from wsp_agents.baselines.bayes.agent import Bayes
+from wsp_agents.episodes.own_coordinates import candidate_coordinates as homes_of
+from wsp_agents.episodes.own_coordinates import resized_agent as at_size
+from wsp_agents.external.find_coordinates import Candidate as Home
+from wsp_agents.interface.adapters import AdaptedAgent as Adapted
+from wsp_agents.interface.adapters import AgentWarning, label_of
+from wsp_agents.interface.adapters import PolicyDescription as Described
 from wsp_agents.transfer import transfer_note
 from wsp_env import InputError
 

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from wsp_agents import make_agent
-from wsp_agents.analytical import Exact, Reference, direct_power_w
-from wsp_agents.base import Unwrapped
+from wsp_agents.baselines.analytical import Exact, Reference, direct_power_w
+from wsp_agents.interface.agent import EnvironmentView as Unwrapped
 from wsp_env import InputError, Observation, Subframe, achieved_rates, decode_observation, match
 from wsp_env.toolkit import PP, RATE_TOLERANCE, Coordinates, play_episodes
 

@@ -1,0 +1,1 @@
+"""Playing an agent's episodes, for scoring, training and recording alike."""

@@ -1,0 +1,180 @@
+"""Playing an agent's episodes, and reducing each to its metrics. Training and scoring share it."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from wsp_agents.interface.agent import Agent
+from wsp_agents.interface.predict_calls import OneAtATimeError, PredictCaller
+from wsp_env import Scenario, Subframe
+from wsp_env.toolkit import Coordinates, play_episodes
+
+_BATCH_PAIRS = 2**14  # episodes are played side by side, up to this many pairs at a time
+_TIMED_CALLS = 2000
+
+# Told the numbers of the episodes that are running, and the subframes that they just played.
+Watcher = Callable[[np.ndarray, Subframe], None]
+
+
+class Mean(NamedTuple):
+    """A metric that is a mean over an episode's subframes: all of them, or those that count."""
+
+    value: Callable[[Subframe], np.ndarray]
+    counts: Callable[[Subframe], np.ndarray] | None = None
+
+
+def _links(s: Subframe) -> int:
+    return s.scenario.primaries + s.scenario.secondaries
+
+
+def _paid(s: Subframe) -> np.ndarray:
+    return s.depleted < 0
+
+
+def _scored(s: Subframe) -> np.ndarray:
+    return s.scored
+
+
+def _mean_powers_w(s: Subframe) -> np.ndarray:
+    """(B, M, 3) each transmitter's power, times its share of the subframe."""
+    shares = np.stack([np.where(s.partner < 0, 1.0, s.theta), s.theta, 1 - 2 * s.theta], axis=-1)
+    return shares * s.power_w
+
+
+MEANS = {
+    "gap_db": Mean(lambda s: s.gap_db, _scored),
+    "regret_db": Mean(lambda s: s.regret_db, _scored),
+    "wsp_w": Mean(lambda s: s.wsp),
+    "outage_rate": Mean(lambda s: s.excess_outages / _links(s), _scored),
+    "unserved_rate": Mean(lambda s: s.outages / _links(s), _scored),
+    "power_w": Mean(lambda s: _mean_powers_w(s).sum(axis=(1, 2)), counts=_paid),
+    "cost": Mean(lambda s: s.cost, _scored),
+}
+
+
+class Rollout(NamedTuple):
+    """One agent's results. A metric that an episode leaves undefined is NaN."""
+
+    metrics: dict[str, np.ndarray]  # by name, a value for each episode
+    decision_time_us: float  # the median time of a `predict`, divided by its batch's size
+
+
+def roll_out(
+    coordinates: Coordinates,
+    options: dict[str, Any],
+    agent: Agent,
+    episodes: int,
+    seed: int,
+    *,
+    watch: Watcher = lambda *_: None,
+    skip_ended: bool = False,
+) -> Rollout:
+    """Play episodes 0 to `episodes` − 1 of `seed`.
+
+    Args:
+        options: the environment's, beside its id, scenario and action type.
+        skip_ended: show the agent only the episodes that are running. This is faster, but an
+            episode then changes its row, so it is for agents that remember nothing.
+    """
+    scenario, spec = coordinates.scenario, gym.spec(coordinates.env_id)
+    options = options | {"scenario": scenario, "action_type": coordinates.action_type}
+    totals = _Totals(scenario, episodes, by_credit=coordinates.task.control.rates)
+    caller, seconds = PredictCaller(agent), list[float]()
+
+    def play(numbers: range) -> None:
+        env: Any = gym.make_vec(spec, len(numbers), **options)
+        caller.begin(env.single_action_space)
+        actions, running = np.zeros(env.action_space.shape), np.arange(len(numbers))
+
+        def act(observations: np.ndarray) -> np.ndarray:
+            rows = running if skip_ended else slice(None)
+            shown, began = observations[rows], time.perf_counter()
+            actions[rows] = caller(shown)
+            if len(seconds) < _TIMED_CALLS:
+                seconds.append((time.perf_counter() - began) / len(shown))
+            return actions
+
+        for running, subframes in play_episodes(env, act, seed, numbers):
+            totals.add(numbers.start + running, subframes)
+            watch(numbers.start + running, subframes)
+
+    pairs = scenario.primaries * scenario.secondaries
+    most, done = max(1, min(_BATCH_PAIRS // pairs, coordinates.task.most_copies(scenario))), 0
+    while done < episodes:
+        numbers = range(done, min(done + (most if caller.batched else 1), episodes))
+        try:
+            play(numbers)
+        except OneAtATimeError:
+            continue
+        done = numbers.stop
+    return Rollout(totals.metrics(), 1e6 * float(np.median(seconds)))
+
+
+class _Totals:
+    """Running sums for each episode."""
+
+    def __init__(self, scenario: Scenario, episodes: int, by_credit: bool) -> None:
+        self._scenario, self._links = scenario, _Links(scenario, episodes, by_credit)
+        self._sums = {name: np.zeros(episodes) for name in MEANS}
+        self._counts = {name: np.zeros(episodes) for name in MEANS}
+        self._lifetime, self._depleted = np.zeros((2, episodes), int)
+        self._served = np.zeros((episodes, scenario.secondaries))
+
+    def add(self, rows: np.ndarray, s: Subframe) -> None:
+        for name, mean in MEANS.items():
+            counts = 1 if mean.counts is None else mean.counts(s)
+            self._sums[name][rows] += counts * mean.value(s)
+            self._counts[name][rows] += counts
+        self._lifetime[rows], self._depleted[rows] = s.lifetime, s.depleted
+        served = s.served | (s.owed[..., 0] > 0) & (s.owed[..., 1] == 0)  # in Rates, on its own
+        row, m = np.nonzero(served & (s.partner >= 0) & (_paid(s) & s.scored)[:, None])
+        self._served[rows[row], s.partner[row, m]] += 1
+        self._links.add(rows, s)
+
+    def metrics(self) -> dict[str, np.ndarray]:
+        found = {name: _ratio(self._sums[name], self._counts[name]) for name in MEANS}
+        squares = self._scenario.secondaries * (self._served**2).sum(axis=1)
+        found["fairness"] = _ratio(self._served.sum(axis=1) ** 2, squares)
+        found |= self._links.metrics(self._counts["power_w"])
+        if self._scenario.has_batteries:
+            found["lifetime"], found["truncated"] = self._lifetime, self._depleted < 0
+            found["first_dead"] = np.array([*self._scenario.node_names, ""])[self._depleted]
+        return found
+
+
+class _Links:
+    """What each link carried and radiated in the subframes that were paid for, primaries first."""
+
+    def __init__(self, scenario: Scenario, episodes: int, by_credit: bool) -> None:
+        m, n, weights = scenario.primaries, scenario.secondaries, scenario.node_weights
+        self._primaries, self._by_credit = m, by_credit
+        self._weights = np.concatenate([weights[:m], weights[-n:]])  # of each link's own sender
+        self._bits, self._spent = np.zeros((2, episodes, m + n))
+
+    def add(self, rows: np.ndarray, s: Subframe) -> None:
+        paid, m = _paid(s)[:, None], self._primaries
+        bits, power = s.credited if self._by_credit else s.rates, _mean_powers_w(s)
+        self._bits[rows, :m] += paid * bits[..., 0]
+        self._spent[rows, :m] += paid * (power[..., 0] + power[..., 1])  # with the relay's
+        row, block = np.nonzero(paid & (s.partner >= 0))
+        secondary = rows[row], m + s.partner[row, block]
+        self._bits[secondary] += bits[row, block, 1]
+        self._spent[secondary] += power[row, block, 2]
+
+    def metrics(self, subframes: np.ndarray) -> dict[str, np.ndarray]:
+        bits, spent, m = self._bits, self._spent, self._primaries
+        whole = np.nan_to_num(_ratio(bits.sum(axis=1), spent.sum(axis=1)))  # silence scores 0
+        weighted = (self._weights * np.nan_to_num(_ratio(bits, spent))).sum(axis=1)
+        return {
+            "rate_primary": _ratio(bits[:, :m].mean(axis=1), subframes),
+            "rate_secondary": _ratio(bits[:, m:].mean(axis=1), subframes),
+            "energy_efficiency": np.where(subframes, whole, np.nan),
+            "weighted_sum_energy_efficiency": np.where(subframes, weighted, np.nan),
+        }
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    return above / np.where(below, below, np.nan)

@@ -1,0 +1,1 @@
+"""The torch networks that trained agents are made of."""

@@ -1,0 +1,126 @@
+"""The actor for the raw `-v0` ids, which makes its own features for every pair or node."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from wsp_agents.networks.actors import Actor
+from wsp_env.toolkit import Coordinates
+
+PRICE_DECADES = 3  # to one unit of a pair's output
+
+_FIRST_LEVELS = [0.35, 0.5, 0.5, 0.5]  # θ near a third and generous powers, which serve the links
+_GAIN_FEATURES = 8  # a pair's reported and mean gains, which come first
+_PAIR_FEATURES, _NODE_FEATURES = 16, 10
+_FEATURE_LIMIT = 8.0
+_LEAST_SPREAD = 0.25  # of gain codes: 5 dB
+_OUTPUT_SCALE = 0.25
+
+
+class RawActor(Actor):
+    """One small network for every pair or node, so that it fits any M×N."""
+
+    gain_centre: Tensor  # (4,): of the pp, ps, sp and ss codes met in training
+    gain_spread: Tensor
+    start: Tensor
+
+    def __init__(self, coordinates: Coordinates, width: int, depth: int) -> None:
+        super().__init__(coordinates)
+        self._m, self._n = coordinates.scenario.primaries, coordinates.scenario.secondaries
+        self._relays = list(coordinates.scenario.relay_nodes)
+        self._control = control = coordinates.task.control
+        self._layout = coordinates.observations.layout
+        start = [0.0] * (control.matching or control.weights) + _FIRST_LEVELS * control.allocation
+        self.register_buffer("gain_centre", torch.zeros(4))
+        self.register_buffer("gain_spread", torch.ones(4))
+        self.register_buffer("start", torch.tensor(start))
+        inputs = _NODE_FEATURES if control.weights else _PAIR_FEATURES
+        linear = [nn.Linear(width if i else inputs, width) for i in range(depth)]
+        self.hidden = nn.Sequential(*(part for layer in linear for part in (layer, nn.SiLU())))
+        self.head = nn.Linear(width, len(self.start))
+        self.direct = nn.Linear(
+            inputs, len(self.start), bias=False
+        )  # powers are nearly linear in dB
+        for layer in linear:
+            nn.init.orthogonal_(layer.weight, 2**0.5)
+        for parameter in (*self.head.parameters(), self.direct.weight):
+            nn.init.zeros_(parameter)
+        if not control.weights:  # inputs that stay 0 throughout training then have no effect later
+            nn.init.zeros_(linear[0].weight[:, _GAIN_FEATURES:])
+
+    def standardise(self, observations: np.ndarray) -> dict[str, list[float]]:
+        """Centre and scale the gains by their quartiles, which a few dead links do not move."""
+        codes = observations[:, : self._layout.mean].reshape(-1, 4)
+        low, middle, high = np.percentile(codes, [25, 50, 75], axis=0)
+        self.gain_centre.copy_(torch.as_tensor(middle))
+        self.gain_spread.copy_(torch.as_tensor(np.maximum(high - low, _LEAST_SPREAD)))
+        return {"gain_centre": self.gain_centre.tolist(), "gain_spread": self.gain_spread.tolist()}
+
+    def to_actions(self, outputs: np.ndarray) -> np.ndarray:
+        """The environment's actions. A pair's output sets its price on a logarithmic scale.
+
+        The environment matches by the largest sum of scores. With score = 1 − price, that is the
+        most pairs and then the least total price, and exploration moves every price by the same dB.
+        """
+        actions = super().to_actions(outputs)
+        if self._control.matching:
+            scores = actions[..., :: len(self.start)]
+            scores[...] = 1 - 10 ** (-PRICE_DECADES * (scores.astype(np.float64) + 1))
+        return actions
+
+    def forward(self, observations: Tensor) -> Tensor:
+        """The outputs, in the order of the task's action."""
+        features = self.features(observations)
+        change = self.head(self.hidden(features)) + self.direct(features)
+        return (self.start + _OUTPUT_SCALE * change).flatten(1)
+
+    def features(self, observations: Tensor) -> Tensor:
+        """(B, rows, features): a row for each node, each matched primary, or each pair."""
+        if self._control.weights:
+            return self._node_features(observations)
+        pairs = self._pair_features(observations)
+        if self._control.matching:
+            return pairs.flatten(1, 2)
+        matched = self._pairs(observations, self._layout.partner, 1)
+        return (pairs * matched).sum(dim=2)
+
+    def _pair_features(self, observations: Tensor) -> Tensor:
+        layout = self._layout
+        held = self._pairs(observations, layout.partner, 1)
+        parts = [
+            self._gains(observations, layout.report),
+            self._gains(observations, layout.mean),
+            self._of_pairs(3 * (observations[:, layout.weights : layout.partner] - 1)),
+            self._of_pairs(observations[:, layout.charge : layout.frame] - 1),
+            held,
+            observations[:, layout.frame, None, None, None].expand_as(held),
+        ]
+        return torch.cat(parts, dim=-1)
+
+    def _node_features(self, observations: Tensor) -> Tensor:
+        layout = self._layout
+        gains = self._gains(observations, layout.mean)
+        of_secondaries = gains.mean(dim=1)
+        charge = observations[:, layout.charge : layout.frame, None]
+        roles = torch.eye(3).repeat_interleave(torch.tensor([self._m, self._n, self._n]), dim=0)
+        parts = [
+            torch.cat([gains.mean(dim=2), of_secondaries, of_secondaries], dim=1),
+            roles.expand(len(observations), -1, -1),
+            charge - 1,
+            5 * (charge - charge.amin(dim=1, keepdim=True)),
+            observations[:, layout.headroom :, None],
+        ]
+        return torch.cat(parts, dim=-1)
+
+    def _pairs(self, observations: Tensor, start: int, width: int) -> Tensor:
+        block = observations[:, start : start + self._m * self._n * width]
+        return block.reshape(-1, self._m, self._n, width)
+
+    def _gains(self, observations: Tensor, start: int) -> Tensor:
+        scaled = (self._pairs(observations, start, 4) - self.gain_centre) / self.gain_spread
+        return scaled.clamp(-_FEATURE_LIMIT, _FEATURE_LIMIT)
+
+    def _of_pairs(self, nodes: Tensor) -> Tensor:
+        """(B, M, N, 3): the values of each pair's PT, relay and ST."""
+        pt, relay, st = nodes[:, : self._m], nodes[:, self._relays], nodes[:, -self._n :]
+        return torch.stack(torch.broadcast_tensors(pt[:, :, None], relay[:, None], st[:, None]), -1)

@@ -1,0 +1,1 @@
+"""Rules that choose every node's weight, to make the batteries last."""
