@@ -126,12 +126,14 @@ def _(piece):
 
 def test_closures_that_separate_processes_cached_stay_apart(project):
     factory = """
-from wsp_env.jit import kernel
+from math import cos
+from wsp_env.jit import kernel, subroutine
 
 def make(gain):
-    return kernel(lambda x: gain * x)
+    long = subroutine(lambda x: gain * x + int(TERMS))  # too long for LLVM to inline
+    return kernel(lambda x: long(x))
 """
-    project.write(factory=factory)
+    project.write(factory=factory.replace("TERMS", " * ".join(f"cos(x + {n})" for n in range(60))))
     code = "from mine.factory import make; print(*[make(gain)(1) for gain in {}])"
     assert [project.run(code.format([gain]))[0] for gain in (2, 3)] == ["2", "3"]
     assert project.run(code.format([2, 3])) == ("2 3", False)

@@ -287,4 +287,4 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, capsys, argum
 def test_a_file_in_place_of_the_folder_is_refused(tmp_path, capsys):
     (tmp_path / "taken").touch()
     assert wsp_paper("--out", tmp_path / "taken") == 2
-    assert "Give --out a folder" in capsys.readouterr().err
+    assert "Name a folder" in capsys.readouterr().err

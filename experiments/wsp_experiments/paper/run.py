@@ -13,7 +13,7 @@ import pandas as pd
 from rich.progress import Progress
 
 from wsp_env.errors import InputError
-from wsp_env.files import draft_folder
+from wsp_env.files import check_can_be_folder, draft_folder
 from wsp_env.toolkit import whole_number
 from wsp_experiments.figures.style import RC, save
 from wsp_experiments.output import progress_bar, write_csv
@@ -37,6 +37,7 @@ def reproduce(out: Path, drops: int, seed: int, geometry: str, pair_m: Sequence[
         "fig2_graphic_method": graphic_table(pair_m),
         "drops": pd.DataFrame(distances, columns=[f"{link}_m" for link in setting.LINKS]),
     }
+    check_can_be_folder(out)
     gains = setting.gain_to_noise(distances)
     via_st = setting.draw_distances(drops, geometry, setting.streams(seed).drops, "st")
     record = {
