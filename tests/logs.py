@@ -11,7 +11,7 @@ LINKS = [("ash", "elm"), ("ash", "oak"), ("oak", "elm"), ("fir", "oak")]  # pp, 
 GAINS = [[-81 - t, -66 - t, -63 - t, -58 - t] for t in range(3)]
 SAMPLES = [(t, *link, GAINS[t][i]) for t in range(3) for i, link in enumerate(LINKS)]
 TITLES = ("time", "src", "dst", "rssi")
-FRAME = pd.DataFrame(SAMPLES, columns=TITLES)
+DATAFRAME = pd.DataFrame(SAMPLES, columns=TITLES)
 POWERS = 10 ** (np.reshape(GAINS, (3, 1, 1, 4)) / 10)
 
 

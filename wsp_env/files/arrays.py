@@ -1,7 +1,10 @@
-"""Reading .npy, .npz and .mat files. Sizes are checked before loading, and no pickle is loaded."""
+"""Binary files: .npy, .npz, .mat and workbooks. Sizes are checked first; no pickle is loaded."""
 
 import io
 import math
+import os
+import subprocess
+import sys
 import warnings
 import zipfile
 import zlib
@@ -11,19 +14,23 @@ from typing import IO, Literal
 import numpy as np
 
 from wsp_env.errors import InputError
-from wsp_env.files.apart import convert_apart
+from wsp_env.files.columns import MAX_CELLS
+from wsp_env.files.documents import MAX_DEPTH
 from wsp_env.files.text import MAX_BYTES, ZIP, open_zip, read_bytes, unreadable
 
-Form = Literal["text", "workbook", "npz", "mat"]
+FileFormat = Literal["text", "workbook", "npz", "mat"]
 
 MAX_HEADER = 10_000  # bytes of an array's header, as in NumPy
+MAX_MEMORY = 1536 * 2**20  # of the process that converts a workbook or .mat file
 
+_SCRIPT = Path(__file__).with_name("subprocess_converter.py")
+_REFUSED = 3  # the script's status when its last line says what is wrong
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _AGAIN = "Save it again with numpy.save."
 
 
-def form_of(data: bytearray, path: Path) -> Form:
+def file_format(data: bytearray, path: Path) -> FileFormat:
     """What a file's unpacked contents are."""
     if data.startswith(ZIP):
         names = open_zip(data, path).namelist()
@@ -39,20 +46,49 @@ def form_of(data: bytearray, path: Path) -> Form:
     return "mat" if marked or version_4 else "text"
 
 
+def convert_in_subprocess(form: str, data: bytearray, path: Path) -> bytes:
+    """A "workbook" as a JSON object of CSV texts, or a "mat" file as an .npz file.
+
+    The readers of both are compiled code that trusts a file's sizes and types, so a damaged file
+    can crash them or ask for terabytes. In a process with little memory, that is a refusal.
+    """
+    limits = map(str, (MAX_BYTES, MAX_CELLS, MAX_DEPTH, MAX_MEMORY))
+    done = subprocess.run(
+        [sys.executable, "-P", "-W", "ignore", _SCRIPT, form, *limits],
+        input=data,
+        capture_output=True,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"},
+    )
+    if done.returncode == 0:
+        return done.stdout
+    said = done.stderr.decode(errors="replace").strip()
+    if done.returncode == _REFUSED:
+        raise InputError(f"{path} {said.splitlines()[-1]}")
+    if "memory allocation" in said or "MemoryError" in said:
+        raise InputError(
+            f"{path} needs more than the limit of {MAX_MEMORY >> 20:,} MiB to open. It is damaged, "
+            "or has far more cells than data. Copy the data that you need to a new file."
+        )
+    what = "MATLAB file" if form == "mat" else "workbook"
+    raise InputError(f"{path} is a damaged {what}, or none at all. Copy or save it again.")
+
+
 def read_arrays(path: Path) -> dict[str, np.ndarray] | None:
     """The named arrays of an .npz or .mat file, or None for a file of another form.
 
     One that holds Python objects, or a MATLAB class other than numbers and text, comes empty.
     """
     data = read_bytes(path)
-    form = form_of(data, path)
+    form = file_format(data, path)
     return to_arrays(data, form, path) if form in ("npz", "mat") else None
 
 
-def to_arrays(data: bytearray, form: Form, path: Path) -> dict[str, np.ndarray]:
+def to_arrays(data: bytearray, form: FileFormat, path: Path) -> dict[str, np.ndarray]:
     """The named arrays in a file's contents."""
     arrays = {}
-    with open_zip(convert_apart(form, data, path) if form == "mat" else data, path) as archive:
+    with open_zip(
+        convert_in_subprocess(form, data, path) if form == "mat" else data, path
+    ) as archive:
         for member in archive.infolist():
             name = member.filename.removesuffix(".npy")
             try:

@@ -104,7 +104,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ColumnRequest:
     """The columns that a caller looks for. `read_table` describes the fields."""
 
     roles: Mapping[str, str]  # by `name_key`
@@ -114,14 +114,14 @@ class Wanted:
     keep_others: Callable[[list[str]], bool]
     samples: Callable[[list[str]], int]
 
-    def known(self, titles: list[str]) -> int:
+    def count_known(self, titles: list[str]) -> int:
         """How many of these titles mean something. It takes two to make a header."""
         roles = {title: self.roles.get(name_key(title)) for title in set(titles)}
         words = [title for title in roles if title.strip("-+.,0123456789") or "-" in title[1:]]
         further = sum(roles[words[place]] is None for place in set(self.also(words)))
         return len(set(roles.values()) - {None}) + further
 
-    def places(self, titles: list[str]) -> list[int]:
+    def places_to_read(self, titles: list[str]) -> list[int]:
         """The columns to read."""
         also = set(range(len(titles)) if self.keep_others(titles) else self.also(titles))
         return [i for i, title in enumerate(titles) if i in also or name_key(title) in self.roles]
@@ -142,10 +142,10 @@ class Wanted:
                 others += [column] if column.title or any(column.texts) else []
             elif columns.setdefault(role, column) is not column:
                 cure = self.cures.get(role, f"Rename one. {self.cure}")
+                alike = name_key(columns[role].title) == name_key(column.title)
                 raise InputError(
                     f"{header}: both '{columns[role].title}' and '{column.title}' "
-                    f"could be the {role} column. "
-                    + ("Rename one." if same_name(columns[role].title, column.title) else cure)
+                    f"could be the {role} column. {'Rename one.' if alike else cure}"
                 )
         return Table(path, header, titles, columns, others)
 
@@ -153,11 +153,6 @@ class Wanted:
 def name_key(title: str) -> str:
     """A column's name without case, spaces or punctuation: "RSSI (dBm)" equals "rssi_dbm"."""
     return re.sub(r"[\W_]", "", title.casefold())
-
-
-def same_name(first: str, second: str) -> bool:
-    """Whether two titles name the same column."""
-    return name_key(first) == name_key(second)
 
 
 def check_size(path: Path | str, rows: int, columns: int, cells: int = 0) -> None:

@@ -17,7 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from wsp_env.errors import InputError
-from wsp_env.files.columns import MAX_COLUMNS, Column, Table, Wanted, check_samples, check_size
+from wsp_env.files.columns import (
+    MAX_COLUMNS,
+    Column,
+    ColumnRequest,
+    Table,
+    check_samples,
+    check_size,
+)
 from wsp_env.files.text import MAX_LINE
 
 HEADER_WITHIN = 100  # lines from the top
@@ -46,7 +53,7 @@ def top_lines(text: str) -> list[str]:
 
 
 def find_header(
-    top: list[str], wanted: Wanted, tiers: Sequence[str] = (",;\t|", " ")
+    top: list[str], request: ColumnRequest, tiers: Sequence[str] = (",;\t|", " ")
 ) -> Header | None:
     """The line with the most known names. Spaces come last, or a title's words could pass."""
     for separators in tiers:
@@ -56,29 +63,29 @@ def find_header(
             for separator in separators
             if separator in line
         ]
-        scores = [wanted.known(header.titles[:MAX_COLUMNS]) for header in candidates]
+        scores = [request.count_known(header.titles[:MAX_COLUMNS]) for header in candidates]
         if max(scores, default=0) >= 2:
             return candidates[scores.index(max(scores))]
     return None
 
 
-def no_header(path: Path, wanted: Wanted) -> InputError:
+def no_header(path: Path, request: ColumnRequest) -> InputError:
     """The error for a file in which `find_header` finds none."""
     return InputError(
-        f"{path}: none of the first {HEADER_WITHIN} lines names the columns. {wanted.cure}"
+        f"{path}: none of the first {HEADER_WITHIN} lines names the columns. {request.cure}"
     )
 
 
-def read_delimited(text: str, header: Header, wanted: Wanted, path: Path | str) -> Table:
+def read_delimited(text: str, header: Header, request: ColumnRequest, path: Path | str) -> Table:
     """The table below `header`."""
     top, titles = top_lines(text), header.titles[: header.named]
     check_size(path, 0, len(titles))
-    _refuse_rows_above(top, header, wanted.known(titles), path)
-    places = wanted.places(titles)
+    _refuse_rows_above(top, header, request.count_known(titles), path)
+    places = request.places_to_read(titles)
     check_size(path, lines := text.count("\n"), len(places))
-    check_samples(path, (lines - header.line) * wanted.samples(titles))
+    check_samples(path, (lines - header.line) * request.samples(titles))
     read = _collect(_rows(text, header, path), places, header, path)
-    table = wanted.table(path, f"{path}, {header.unit} {header.line}", titles, read)
+    table = request.table(path, f"{path}, {header.unit} {header.line}", titles, read)
     return replace(table, separator=header.separator, first_line=top[0] if header.line > 1 else "")
 
 

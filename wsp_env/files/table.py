@@ -9,12 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from wsp_env.errors import InputError, unknown
-from wsp_env.files.apart import convert_apart
-from wsp_env.files.arrays import form_of, to_arrays
-from wsp_env.files.columns import MAX_ROWS, Table, Wanted, name_key
+from wsp_env.files.arrays import convert_in_subprocess, file_format, to_arrays
+from wsp_env.files.columns import MAX_ROWS, ColumnRequest, Table, name_key
+from wsp_env.files.dataframes import DATAFRAME_NAME, read_dataframe, read_vectors
 from wsp_env.files.delimited import find_header, no_header, read_delimited, top_lines
-from wsp_env.files.frames import FRAME, read_frame, read_vectors
-from wsp_env.files.records import read_records
+from wsp_env.files.json_tables import read_json_table
 from wsp_env.files.text import check_lines, read_bytes, to_text, within_memory
 
 _JSON_START = re.compile(r'((?:\s*(?:#|//|```).*\n){0,100})\s*(?:\{\s*["}]|\[\s*[\[\]{"])')
@@ -44,7 +43,7 @@ def read_table(
         samples: given the titles, the measurements in a row. They count as rows for the limit.
         sheet: the sheet of a workbook. By default it is the only one with a header.
     """
-    wanted = Wanted(
+    request = ColumnRequest(
         {name_key(name): role for role, spellings in names.items() for name in spellings},
         cure,
         cures or {},
@@ -53,18 +52,18 @@ def read_table(
         samples,
     )
     if isinstance(source, pd.DataFrame):
-        _refuse_sheet(sheet, FRAME)
-        return read_frame(source, wanted)
+        _refuse_sheet(sheet, DATAFRAME_NAME)
+        return read_dataframe(source, request)
     with within_memory(source):
         data = read_bytes(source)
-        form = form_of(data, source)
+        form = file_format(data, source)
         if form == "workbook":
-            sheets = json.loads(convert_apart(form, data, source))
-            return _read_sheet(sheets, sheet, wanted, source)
+            sheets = json.loads(convert_in_subprocess(form, data, source))
+            return _read_sheet(sheets, sheet, request, source)
         _refuse_sheet(sheet, source)
         if form != "text":
-            return read_vectors(to_arrays(data, form, source), wanted, source)
-        return _read_text(to_text(data, source), wanted, source)
+            return read_vectors(to_arrays(data, form, source), request, source)
+        return _read_text(to_text(data, source), request, source)
 
 
 def _refuse_sheet(sheet: str | None, path: Path | str) -> None:
@@ -72,37 +71,41 @@ def _refuse_sheet(sheet: str | None, path: Path | str) -> None:
         raise InputError(f"--sheet applies to workbooks, and {path} is none. Drop it.")
 
 
-def _read_text(text: str, wanted: Wanted, path: Path) -> Table:
+def _read_text(text: str, request: ColumnRequest, path: Path) -> Table:
     if not text or text.isspace():
         raise InputError(f"{path} is empty. Export or save it again.")
     top = top_lines(text)
     if start := _JSON_START.match(text):  # but K7 is a table below a line of JSON
         top = ["" if _JSON_LINE.search(line) else line for line in top]
-        if not find_header(top, wanted):
+        if not find_header(top, request):
             if start[1].strip():
                 text = "\n" * start[1].count("\n") + text[start.end(1) :]
-            return read_records(text, wanted, path)
+            return read_json_table(text, request, path)
     check_lines(text, path)
     if text.count("\n") > MAX_ROWS:
         raise InputError(f"{path} is over the limit of {MAX_ROWS:,} lines. Keep a part of it.")
-    if not (header := find_header(top, wanted)):
-        raise no_header(path, wanted)
-    return read_delimited(text, header, wanted, path)
+    if not (header := find_header(top, request)):
+        raise no_header(path, request)
+    return read_delimited(text, header, request, path)
 
 
-def _read_sheet(sheets: dict[str, str], name: str | None, wanted: Wanted, path: Path) -> Table:
+def _read_sheet(
+    sheets: dict[str, str], name: str | None, request: ColumnRequest, path: Path
+) -> Table:
     """One of a workbook's sheets, each of which is given as CSV."""
     if name is not None and name not in sheets:
         raise unknown("sheet", name, sheets)
     headers = {
         title: header
         for title in (sheets if name is None else [name])
-        if (header := find_header(top_lines(sheets[title]), wanted, [","]))
+        if (header := find_header(top_lines(sheets[title]), request, [","]))
     }
     if not headers:
-        raise no_header(path, wanted)
+        raise no_header(path, request)
     # A sheet of notes may use a few of the names, but a table needs four.
-    scores = {title: min(wanted.known(header.titles), 4) for title, header in headers.items()}
+    scores = {
+        title: min(request.count_known(header.titles), 4) for title, header in headers.items()
+    }
     name, *rivals = [title for title in scores if scores[title] == max(scores.values())]
     if rivals:
         raise InputError(
@@ -111,6 +114,6 @@ def _read_sheet(sheets: dict[str, str], name: str | None, wanted: Wanted, path: 
         )
     origin = f"{path}, sheet '{name}'"
     check_lines(sheets[name], origin)
-    table = read_delimited(sheets[name], headers[name]._replace(unit="row"), wanted, origin)
+    table = read_delimited(sheets[name], headers[name]._replace(unit="row"), request, origin)
     unread = [f"sheet {title}" for title, text in sheets.items() if title != name and text]
     return replace(table, unread=unread)

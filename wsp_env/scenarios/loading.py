@@ -12,8 +12,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from wsp_env.errors import InputError, unknown
-from wsp_env.files.documents import MAX_DEPTH, too_deep
-from wsp_env.files.toml import read_toml
+from wsp_env.files.documents import MAX_DEPTH, read_toml, too_deep
 from wsp_env.scenarios.layers import Draft, flatten, inherit_path_loss, merge, overlay
 from wsp_env.scenarios.scenario import Preset, Scenario
 from wsp_env.scenarios.unused import unused_keys

@@ -10,23 +10,23 @@ import numpy as np
 from wsp_env.errors import InputError, unknown
 from wsp_env.files.arrays import open_array, read_arrays
 from wsp_env.files.columns import name_key
-from wsp_env.files.frames import describe
+from wsp_env.files.dataframes import describe_arrays
 from wsp_env.files.numbers import to_number
 from wsp_env.files.text import MAX_BYTES, ZIP, unreadable
 from wsp_env.link import PP
-from wsp_env.traces.names import quantity_of, role_of
+from wsp_env.traces.column_names import quantity_of, role_of
+from wsp_env.traces.link_columns import link_places
 from wsp_env.traces.options import Quantity, TraceOptions
 from wsp_env.traces.quantities import (
     PLAUSIBLE,
     check_name,
-    cure_for,
-    doubts,
+    cure_for_implausible,
     implausible,
     look_linear,
+    quantity_warnings,
     to_gain_db,
     to_gain_to_noise,
 )
-from wsp_env.traces.wide import link_places
 
 MAX_VALUES = MAX_BYTES // 8
 
@@ -37,7 +37,7 @@ _ARRAY_OPTIONS = {
 _SHAPE = "(subframes, primaries, secondaries, 4), with the last axis ordered pp, ps, sp, ss"
 
 
-class Stored(NamedTuple):
+class StoredArray(NamedTuple):
     """A file's array of gains."""
 
     values: np.ndarray
@@ -45,7 +45,7 @@ class Stored(NamedTuple):
     others: tuple[str, ...] = ()
 
 
-def find_array(path: Path, options: TraceOptions) -> Stored | None:
+def find_array(path: Path, options: TraceOptions) -> StoredArray | None:
     """The array in a .npy, .npz or .mat file, or None if the file may hold a table."""
     try:
         with open(path, "rb") if path.is_file() else io.BytesIO() as file:  # a pipe is read once
@@ -56,7 +56,7 @@ def find_array(path: Path, options: TraceOptions) -> Stored | None:
     if named or start == np.lib.format.MAGIC_PREFIX:
         if options.variable is not None:
             raise InputError(f"{path} holds one array, without a name. Drop --variable.")
-        return Stored(open_array(path, MAX_VALUES))
+        return StoredArray(open_array(path, MAX_VALUES))
     packed = start.startswith((ZIP, b"MATLAB")) or {".mat", ".npz"} & {
         *map(str.lower, path.suffixes)
     }
@@ -69,18 +69,18 @@ def find_array(path: Path, options: TraceOptions) -> Stored | None:
     if name is None:
         fitting = [key for key, array in arrays.items() if _has_shape(array)]
         if len(fitting) > 1:
-            raise InputError(f"{path} holds {describe(arrays)}. Choose one with --variable.")
+            raise InputError(f"{path} holds {describe_arrays(arrays)}. Choose one with --variable.")
         if not fitting:
             _refuse_unless_table(path, arrays, options)
             return None
         name = fitting[0]
     if name not in arrays:
         raise unknown("variable", name, list(arrays)[:100])
-    return Stored(arrays[name], name, tuple(key for key in arrays if key != name))
+    return StoredArray(arrays[name], name, tuple(key for key in arrays if key != name))
 
 
 def read_array(
-    path: Path, stored: Stored, options: TraceOptions, noise_dbm: float
+    path: Path, stored: StoredArray, options: TraceOptions, noise_dbm: float
 ) -> tuple[np.ndarray, Quantity, dict[str, str], list[str]]:
     """The array as λ in 1/W, the quantity that it held, an account of it, and any warnings."""
     array = stored.values
@@ -107,12 +107,12 @@ def read_array(
     if (bad := implausible(values, quantity, tx_dbm) & ~silent).any():
         where = np.unravel_index(bad.argmax(), bad.shape)
         exact = array if array.dtype.kind == "f" else values  # a code as the file spells it
-        cure = cure_for(exact[~silent], bad[~silent], quantity, stored.name)
+        cure = cure_for_implausible(exact[~silent], bad[~silent], quantity, stored.name)
         raise InputError(
             f"{path}: entry {list(map(int, where))} is {values[where]:g}, not a plausible "
             f"{PLAUSIBLE[quantity]}. {cure}"
         )
-    warnings = doubts(values[~silent], quantity, options)
+    warnings = quantity_warnings(values[~silent], quantity, options)
     values[silent] = 0
     if quantity != "gain-to-noise":
         values = to_gain_to_noise(to_gain_db(values, quantity, tx_dbm, noise_dbm), noise_dbm)
@@ -137,12 +137,12 @@ def _refuse_unless_table(path: Path, arrays: dict[str, np.ndarray], options: Tra
     known = sum(role_of(title) is not None for title in titles) + len(link_places(titles))
     if known < 3 and not options.value_column:
         raise InputError(
-            f"{path} holds {describe(arrays)}. It needs an array of shape {_SHAPE}, or vectors "
-            "named like a table's columns: time, src, dst and rssi_dbm."
+            f"{path} holds {describe_arrays(arrays)}. It needs an array of shape {_SHAPE}, or "
+            "vectors named like a table's columns: time, src, dst and rssi_dbm."
         )
 
 
-def _check_array(path: Path, stored: Stored, options: TraceOptions) -> None:
+def _check_array(path: Path, stored: StoredArray, options: TraceOptions) -> None:
     array, origin = stored.values, f"'{stored.name}' in {path}" if stored.name else path
     if array.dtype.kind not in "iufc":
         raise InputError(f"{origin} holds {array.dtype}, but gains are numbers. Save it as floats.")

@@ -7,17 +7,24 @@ import numpy as np
 import pandas as pd
 
 from wsp_env.errors import InputError, unknown
-from wsp_env.files.frames import FRAME
+from wsp_env.files.dataframes import DATAFRAME_NAME
 from wsp_env.files.text import within_memory
-from wsp_env.traces import relays
-from wsp_env.traces.arrays import Stored, find_array, read_array
-from wsp_env.traces.labels import label
+from wsp_env.link import PS, SP, SS
+from wsp_env.traces.arrays import StoredArray, find_array, read_array
 from wsp_env.traces.log import RECIPE, read_log
+from wsp_env.traces.node_names import clean_name
+from wsp_env.traces.node_selection import NetworkLayout, named_nodes, pick_nodes
 from wsp_env.traces.options import DEFAULT_NOISE_DBM, Quantity, TraceOptions
 from wsp_env.traces.quantities import to_gain_to_noise
-from wsp_env.traces.roles import Layout, named_nodes, pick_nodes
 from wsp_env.traces.rounds import Rounds, gather_rounds
 from wsp_env.traces.samples import Samples, to_samples
+
+_NEEDED = "Measure the links between the devices as well, so that a receiver also sends."
+_HOPS = {
+    PS: "ps (from the primary's transmitter to the relay)",
+    SP: "sp (from the relay to the primary's receiver)",
+    SS: "ss (from the secondary's transmitter to its receiver)",
+}
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class Trace:
     @property
     def can_relay(self) -> bool:
         """Whether some pair has a signal on each of the hops ps, sp and ss."""
-        return not relays.dead_hops(self.gain_to_noise)
+        return not _dead_hops(self.gain_to_noise)
 
 
 def read_trace(path: str | Path | pd.DataFrame, options: TraceOptions | None = None) -> Trace:
@@ -44,8 +51,7 @@ def read_trace(path: str | Path | pd.DataFrame, options: TraceOptions | None = N
     if isinstance(path, pd.DataFrame):
         if options.variable is not None:
             raise InputError("variable applies to .mat and .npz files, not a DataFrame. Drop it.")
-        samples = to_samples(read_log(path, options), options, noise_dbm)
-        return _from_samples(Path(FRAME), samples, options, noise_dbm)
+        return _from_log(path, options, noise_dbm)
     path = Path(path)
     if path.is_dir():
         raise InputError(
@@ -55,8 +61,7 @@ def read_trace(path: str | Path | pd.DataFrame, options: TraceOptions | None = N
     with within_memory(path):
         if stored := find_array(path, options):
             return _from_array(path, stored, options, noise_dbm)
-        samples = to_samples(read_log(path, options), options, noise_dbm)
-        return _from_samples(path, samples, options, noise_dbm)
+        return _from_log(path, options, noise_dbm)
 
 
 def _noise_facts(quantity: Quantity, options: TraceOptions, noise_dbm: float) -> dict[str, str]:
@@ -66,23 +71,25 @@ def _noise_facts(quantity: Quantity, options: TraceOptions, noise_dbm: float) ->
     return {"Noise": f"{noise_dbm:g} dBm{assumed}"}
 
 
-def _from_array(path: Path, stored: Stored, options: TraceOptions, noise_dbm: float) -> Trace:
+def _from_array(path: Path, stored: StoredArray, options: TraceOptions, noise_dbm: float) -> Trace:
     gains, quantity, facts, warnings = read_array(path, stored, options, noise_dbm)
     facts |= _noise_facts(quantity, options, noise_dbm)
     facts["Gains"] = f"{np.mean(gains == 0):.1%} zero"
-    return Trace(gains, (), path, options, facts, relays.no_relay(gains) + warnings)
+    return Trace(gains, (), path, options, facts, _no_relay_warning(gains) + warnings)
 
 
-def _from_samples(path: Path, samples: Samples, options: TraceOptions, noise_dbm: float) -> Trace:
-    layout = Layout(options.primaries or 1, options.secondaries or 1, options.relay)
+def _from_log(source: Path | pd.DataFrame, options: TraceOptions, noise_dbm: float) -> Trace:
+    samples = to_samples(read_log(source, options), options, noise_dbm)
+    path = source if isinstance(source, Path) else Path(DATAFRAME_NAME)
+    layout = NetworkLayout(options.primaries or 1, options.secondaries or 1, options.relay)
     rows = _on_channels(samples, options.channels, path)
     facts = samples.facts | _network_facts(rows, samples)
     facts |= _noise_facts(samples.quantity, options, noise_dbm)
-    reason = relays.why_never(rows, samples.nodes)
+    reason = _why_no_relay(rows, samples.nodes)
     if options.reciprocal:
         rows = _with_reverse_links(rows)
-    seated = _seat(rows, samples.nodes, layout, options, path)
-    links, place = np.unique(seated[layout.links()].reshape(-1, 2), axis=0, return_inverse=True)
+    assigned = _choose_nodes(rows, samples.nodes, layout, options, path)
+    links, place = np.unique(assigned[layout.links()].reshape(-1, 2), axis=0, return_inverse=True)
     ends = pd.DataFrame(links, columns=["source", "destination"]).reset_index(names="link")
     chosen = rows.merge(ends).sort_values("time", kind="stable")
     if chosen.empty:
@@ -90,13 +97,13 @@ def _from_samples(path: Path, samples: Samples, options: TraceOptions, noise_dbm
         raise InputError(f"{path}: no link between these nodes was heard. {cure}")
     rounds = gather_rounds(chosen, len(links), options.hold, place.size)
     gains = to_gain_to_noise(rounds.gain_db, noise_dbm)[:, place.reshape(layout.links().shape[:3])]
-    names = tuple(samples.nodes[node] for node in seated)
+    names = tuple(samples.nodes[node] for node in assigned)
     facts |= _role_facts(names, layout) | _round_facts(rounds, samples.in_seconds)
     unheard = np.delete(links, chosen["link"].unique(), 0)
     warnings = samples.warnings + _unheard(
         unheard, rows, samples.nodes, reciprocal_helps=not reason
     )
-    warnings += relays.no_relay(gains, reason)
+    warnings += _no_relay_warning(gains, reason)
     return Trace(np.ascontiguousarray(gains), names, path, options, facts, warnings)
 
 
@@ -105,10 +112,10 @@ def _on_channels(samples: Samples, wanted: tuple[str, ...], path: Path) -> pd.Da
         return samples.rows
     if samples.channels == [""]:
         raise InputError(f"{path} has no channel column. Name it with --channel-column.")
-    for name in map(label, wanted):
+    for name in map(clean_name, wanted):
         if name not in samples.channels:
             raise unknown("channel", name, samples.channels[:100])
-    codes = [samples.channels.index(label(name)) for name in wanted]
+    codes = [samples.channels.index(clean_name(name)) for name in wanted]
     return samples.rows[samples.rows["channel"].isin(codes)]
 
 
@@ -121,14 +128,14 @@ def _with_reverse_links(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows, reverse[~wanted.isin(heard)]], ignore_index=True)
 
 
-def _seat(
-    rows: pd.DataFrame, nodes: list[str], layout: Layout, options: TraceOptions, path: Path
+def _choose_nodes(
+    rows: pd.DataFrame, nodes: list[str], layout: NetworkLayout, options: TraceOptions, path: Path
 ) -> np.ndarray:
     if options.nodes:
         return named_nodes(options.nodes, nodes, layout)
     for candidates in (_heard(rows), rows):  # a dead link is no reason to pick its nodes
         present = len(np.union1d(candidates["source"], candidates["destination"]))
-        if present >= layout.seats:
+        if present >= layout.node_count:
             return pick_nodes(candidates, layout)
     sizes = {"--primaries": layout.primaries, "--secondaries": layout.secondaries}
     filters = {"--where": options.where, "--channels": options.channels}
@@ -137,8 +144,8 @@ def _seat(
     cure = ", or ".join([*cures, "measure more nodes"]).capitalize() + "."
     raise InputError(
         f"{path} has links between {present} nodes, but a {layout.primaries}x{layout.secondaries} "
-        f"network needs {layout.seats}: two for each primary and each secondary. "
-        + (relays.why_never(rows, nodes) or cure)
+        f"network needs {layout.node_count}: two for each primary and each secondary. "
+        + (_why_no_relay(rows, nodes) or cure)
     )
 
 
@@ -156,7 +163,7 @@ def _network_facts(rows: pd.DataFrame, samples: Samples) -> dict[str, str]:
     return facts
 
 
-def _role_facts(names: tuple[str, ...], layout: Layout) -> dict[str, str]:
+def _role_facts(names: tuple[str, ...], layout: NetworkLayout) -> dict[str, str]:
     links = [f"{start} -> {end}" for start, end in zip(names[::2], names[1::2], strict=True)]
     return {
         "Primaries": ", ".join(links[: layout.primaries]),
@@ -192,3 +199,36 @@ def _unheard(
         f"Never heard, so given a gain of zero: {', '.join(names)}{more}."
         + (cure if reciprocal_helps and len(opposite) else "")
     ]
+
+
+def _dead_hops(gain_to_noise: np.ndarray) -> list[str]:
+    """The hops without any signal in the pair that lacks the fewest."""
+    alive = gain_to_noise.any(axis=0).reshape(-1, 4)
+    best = alive[alive[:, list(_HOPS)].sum(axis=1).argmax()]
+    return [name for hop, name in _HOPS.items() if not best[hop]]
+
+
+def _no_relay_warning(gain_to_noise: np.ndarray, reason: str = "") -> list[str]:
+    """The warning for a trace in which no pair can relay."""
+    if not (hops := _dead_hops(gain_to_noise)):
+        return []
+    said = f"the hop {hops[0]} is" if len(hops) == 1 else f"the hops {' and '.join(hops)} are"
+    return [f"No pair can relay: {said} never measured with a signal. {reason}".strip()]
+
+
+def _why_no_relay(rows: pd.DataFrame, nodes: list[str]) -> str:
+    """Why no choice of nodes gives a relay, if the links that were measured show it."""
+    senders, receivers = (np.unique(rows[end]) for end in ("source", "destination"))
+    for found, what in ((receivers, "receiver"), (senders, "sender")):
+        if len(found) == 1:
+            return (
+                f"Every row has the one {what} '{nodes[found[0]]}', and one {what} cannot give "
+                f"the four links that a pair needs. {_NEEDED}"
+            )
+    if np.intersect1d(senders, receivers).size:
+        return ""
+    return (
+        f"Of the {len(senders) + len(receivers):,} radios, none both receives and sends: there is "
+        f"no link from '{nodes[receivers[0]]}' or any other receiver. So this data can never hold "
+        f"a relay. {_NEEDED}"
+    )

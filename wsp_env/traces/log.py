@@ -11,11 +11,10 @@ from wsp_env.errors import InputError
 from wsp_env.files.columns import Column, Table, name_key, shorten
 from wsp_env.files.numbers import to_number
 from wsp_env.files.table import read_table
-from wsp_env.traces import names, wide
-from wsp_env.traces.filters import conditions, selected
+from wsp_env.traces import column_names, link_columns
 from wsp_env.traces.k7 import k7_channels
 from wsp_env.traces.options import TraceOptions
-from wsp_env.traces.relays import ONE_END
+from wsp_env.traces.row_filters import parse_conditions, selected_rows
 
 RECIPE = "read_trace also takes a DataFrame: docs/traces.md has a recipe."
 
@@ -31,6 +30,10 @@ _OPTIONS = {
 _ENDS = ("source", "destination")
 _REQUIRED = ("time", *_ENDS, "value")
 _MAY_REPEAT = ("validity", "delivery ratio")
+_ONE_END = (
+    "A log of one receiver, or of one sender, cannot give the four links that a pair needs. "
+    "Measure between at least four radios, and record both ends of each link."
+)
 _NAME_THEM = (
     "A trace needs a header with names such as time, src, dst and rssi_dbm, or time and a column "
     "for each link, such as ash->elm. Other names go in --time-column and its like. If there is "
@@ -60,9 +63,9 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
             raise table.lacks(f"column '{name}'", "Check the spelling of --ignore-column.")
     spare = [column for column in table.others if not _ignored(column.title, options)]
     columns, warnings = _with_roles(table, spare, options)
-    tests = conditions(options.where)
+    tests = parse_conditions(options.where)
     filters = {name: _named(table, name, "--where") for name, _, _ in tests}
-    rows = selected(tests, filters)
+    rows = selected_rows(tests, filters)
     total = len([*table.columns.values(), *table.others][0].codes)
     if rows is not None:
         columns = {role: column.keep(rows) for role, column in columns.items()}
@@ -70,7 +73,7 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
     links: list[str] = []
     copies = 1
     if not set(_ENDS) <= columns.keys():
-        if link and (ends := wide.split(link, options.relay)):
+        if link and (ends := link_columns.split_link_names(link, options.relay)):
             columns |= ends
         elif not options.value_column and (found := _links(spare)):
             found = found if rows is None else [column.keep(rows) for column in found]
@@ -78,7 +81,7 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
                 index = next((column for column in spare if not column.title), None)
                 index = index if index is None or rows is None else index.keep(rows)
                 columns["time"] = index or _row_order(found[0])
-            stacked, links = wide.stack(columns, found, options.relay)
+            stacked, links = link_columns.stack_link_columns(columns, found, options.relay)
             if stacked:
                 columns, copies = stacked, len(stacked["value"].codes) // len(found[0].codes)
     own = {
@@ -117,7 +120,7 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
 
 
 def _is(title: str, name: str) -> bool:
-    return name_key(name) in names.keys(title) if name_key(name) else name == title
+    return name_key(name) in column_names.title_keys(title) if name_key(name) else name == title
 
 
 def _ignored(title: str, options: TraceOptions) -> bool:
@@ -135,25 +138,28 @@ def _read(source: Path | pd.DataFrame, options: TraceOptions, keep_all: bool = F
     if len(set(taken)) < len(taken):
         raise InputError("Two options name the same column. Give each role its own.")
     roles = {
-        role: [name for name in usual if name not in taken] for role, usual in names.USUAL.items()
+        role: [name for name in usual if name not in taken]
+        for role, usual in column_names.USUAL.items()
     } | {role: [name] for role, name in given.items()}
-    asked = {*taken, *(name_key(name) for name, _, _ in conditions(options.where))}
+    asked = {*taken, *(name_key(name) for name, _, _ in parse_conditions(options.where))}
 
     def kept(titles: list[str]) -> list[str]:
         return [title for title in titles if not _ignored(title, options)]
 
     def lacks_an_end(titles: list[str]) -> bool:
-        keys = {key for title in kept(titles) for key in names.keys(title)}
+        keys = {key for title in kept(titles) for key in column_names.title_keys(title)}
         found = {role for role, name in given.items() if name_key(name) in keys}
-        return not set(_ENDS) <= found | set(map(names.role_of, kept(titles)))
+        return not set(_ENDS) <= found | set(map(column_names.role_of, kept(titles)))
 
     def also(titles: list[str]) -> list[int]:
         places = [
             place
             for place, title in enumerate(titles)
-            if names.role_of(title) or names.kind_of_radio(title) or asked & {*names.keys(title)}
+            if column_names.role_of(title)
+            or column_names.kind_of_radio(title)
+            or asked & {*column_names.title_keys(title)}
         ]
-        return places + (wide.link_places(titles) if lacks_an_end(titles) else [])
+        return places + (link_columns.link_places(titles) if lacks_an_end(titles) else [])
 
     cures = dict.fromkeys(roles, "Leave one out with --ignore-column.")
     cures |= {role: f"Choose with --{option}-column." for role, option in _OPTIONS.items()}
@@ -164,7 +170,9 @@ def _read(source: Path | pd.DataFrame, options: TraceOptions, keep_all: bool = F
         cures=cures,
         also=also,
         keep_others=keep_all or lacks_an_end,
-        samples=lambda titles: wide.count_links(kept(titles)) if lacks_an_end(titles) else 1,
+        samples=lambda titles: (
+            link_columns.count_links(kept(titles)) if lacks_an_end(titles) else 1
+        ),
         sheet=options.sheet,
     )
 
@@ -199,10 +207,10 @@ def _with_roles(
     free = [column for column in spare if id(column) not in taken]
     # In a flat log that is whole without them, a name such as wifi.channel is something else.
     nested = not table.separator or not set(_REQUIRED) <= columns.keys()
-    for role in dict.fromkeys([*names.USUAL, *names.FURTHER]):
-        if role == "date" or (role in names.USUAL and not nested):
+    for role in dict.fromkeys([*column_names.USUAL, *column_names.FURTHER]):
+        if role == "date" or (role in column_names.USUAL and not nested):
             continue
-        found = [column for column in free if names.role_of(column.title) == role]
+        found = [column for column in free if column_names.role_of(column.title) == role]
         if role in _REQUIRED:  # a record's own time comes before that of one of its parts
             found = [column for column in found if "." not in column.title] or found
         if role in _MAY_REPEAT:
@@ -218,12 +226,14 @@ def _with_roles(
             if role != "SNR":
                 raise InputError(f"{table.header}: {both}. Choose with {option}.")
             warnings.append(f"RSSI is not corrected for noise, as {both}. Choose with {option}.")
-    order = list(dict.fromkeys([*names.USUAL, *columns]))
+    order = list(dict.fromkeys([*column_names.USUAL, *columns]))
     return {role: columns[role] for role in order if role in columns}, warnings
 
 
 def _links(columns: list[Column]) -> list[Column]:
-    return [columns[place] for place in wide.link_places([column.title for column in columns])]
+    return [
+        columns[place] for place in link_columns.link_places([column.title for column in columns])
+    ]
 
 
 def _row_order(model: Column) -> Column:
@@ -239,17 +249,18 @@ def _require(
         raise table.lacks("time or value column", _NAME_THEM)
     if ends := [role for role in _ENDS if role not in columns]:
         naming = " and ".join(f"--{role}-column" for role in ends)
-        radios = names.radio_columns([column.title for column in spare])
+        radios = column_names.radio_columns([column.title for column in spare])
         cure = f"Give {naming}. The columns that may name radios are {_listed(radios, 6)}."
         raise table.lacks(
-            f"{' or '.join(ends)} column", cure if len(radios) >= len(ends) else ONE_END
+            f"{' or '.join(ends)} column", cure if len(radios) >= len(ends) else _ONE_END
         )
     used = {column.title for column in columns.values()}
     for role in ("time", "value"):
         if role not in columns:
             cure = f"Name it with --{role}-column."
             if not any(
-                title and title not in used and not names.role_of(title) for title in table.titles
+                title and title not in used and not column_names.role_of(title)
+                for title in table.titles
             ):
                 cure = "Add one." + (" A count of the rounds will do." if role == "time" else "")
             if role == "value" and "SNR" in columns:
@@ -260,15 +271,15 @@ def _require(
 def _resembling(ignored: list[str], columns: dict[str, Column], options: TraceOptions) -> list[str]:
     cures = {
         "SNR": "If it holds the SNR in dB, give --snr-column to correct the RSSI.",
-        "validity": "If it tells good frames from damaged ones, give --valid-column or --where.",
+        "validity": "If it tells good packets from damaged ones, give --valid-column or --where.",
         "delivery ratio": "If it shows dead links, give their delivery ratio in a column 'pdr'.",
     }
     return [
         f"The column '{title}' is ignored. {cures[role]}"
         for title in ignored
-        if (role := names.resembles(title))
+        if (role := column_names.resembles(title))
         and role not in columns
-        and not (names.role_of(title) or _ignored(title, options))
+        and not (column_names.role_of(title) or _ignored(title, options))
     ][:10]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from wsp_env.errors import InputError
-from wsp_env.traces.names import is_ratio_to_noise, unit_of
+from wsp_env.traces.column_names import is_ratio_to_noise, unit_of
 from wsp_env.traces.options import Quantity, TraceOptions
 
 PLAUSIBLE: dict[Quantity, str] = {
@@ -72,7 +72,7 @@ def implausible(values: np.ndarray, quantity: Quantity, tx_dbm: np.ndarray | flo
     return ~((loss > 0) & (loss < 200))
 
 
-def cure_for(values: np.ndarray, bad: np.ndarray, quantity: Quantity, name: str) -> str:
+def cure_for_implausible(values: np.ndarray, bad: np.ndarray, quantity: Quantity, name: str) -> str:
     """The options that would make the `bad` values plausible, and leave something to replay."""
     codes, counts = np.unique(values[bad], return_counts=True)
     odd = bad & (values != codes[counts.argmax()]) if len(codes) > 1 else np.zeros_like(bad)
@@ -103,7 +103,7 @@ def cure_for(values: np.ndarray, bad: np.ndarray, quantity: Quantity, name: str)
     return f"If that stands for a missing value, give --missing={listed}."
 
 
-def doubts(values: np.ndarray, quantity: Quantity, options: TraceOptions) -> list[str]:
+def quantity_warnings(values: np.ndarray, quantity: Quantity, options: TraceOptions) -> list[str]:
     """Warn of options that this quantity leaves unused, and of losses that look like ratios."""
     warnings = []
     if options.noise_dbm is not None and quantity == "gain-to-noise":

@@ -10,16 +10,16 @@ from wsp_env.errors import InputError
 from wsp_env.files.columns import Column
 from wsp_env.files.numbers import decimal_mark, read_numbers, to_number
 from wsp_env.files.times import read_times
-from wsp_env.traces import anomalies, labels, names, quality
+from wsp_env.traces import anomalies, column_names, corrections, node_names
 from wsp_env.traces.k7 import on_every_channel
 from wsp_env.traces.log import Log
 from wsp_env.traces.options import TX_POWER_RANGE_DBM, Quantity, TraceOptions
 from wsp_env.traces.quantities import (
     PLAUSIBLE,
     check_name,
-    cure_for,
-    doubts,
+    cure_for_implausible,
     implausible,
+    quantity_warnings,
     to_gain_db,
 )
 
@@ -37,7 +37,7 @@ class Samples:
     warnings: list[str]
 
 
-class _Rows:
+class _RowsInUse:
     """The rows still in use, and the account of the others."""
 
     def __init__(self, log: Log) -> None:
@@ -69,7 +69,7 @@ class _Rows:
 
 def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
     """Check a log's measurements. The result does not depend on the order of its rows."""
-    rows = _Rows(log)
+    rows = _RowsInUse(log)
     quantity = _quantity(rows.columns, options)
     _drop_invalid(rows, log)
     _drop_broadcasts(rows, options)
@@ -91,8 +91,10 @@ def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
         columns["time"], columns.get("date"), order=options.date_order, decimal=decimal
     )
     listed = log.k7_channels
-    asked = listed and [name for name in map(labels.label, options.channels) if name in listed]
-    channels, channel = labels.channel_labels(columns.get("channel"), asked)
+    asked = listed and [
+        name for name in map(node_names.clean_name, options.channels) if name in listed
+    ]
+    channels, channel = node_names.number_channels(columns.get("channel"), asked)
     keys = {"time": times.values, **dict(ends), "channel": channel}
     samples = pd.DataFrame({**keys, "gain_db": gain_db})[linked]
     if samples.empty:
@@ -120,16 +122,16 @@ def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
         "Set aside": ", ".join(f"{count:,} {why}" for why, count in rows.set_aside.items()),
         "Time": f"{columns['time'].cell(first)} to {columns['time'].cell(last)}",
     }
-    warnings = [*rows.warnings, *times.warnings, *labels.lookalikes("node", nodes)]
-    warnings += labels.lookalikes("channel", channels)
-    warnings += doubts(values[alive], quantity, options)
+    warnings = [*rows.warnings, *times.warnings, *node_names.lookalike_warnings("node", nodes)]
+    warnings += node_names.lookalike_warnings("channel", channels)
+    warnings += quantity_warnings(values[alive], quantity, options)
     return Samples(unique, nodes, channels, times.in_seconds, quantity, facts, warnings)
 
 
 def _quantity(columns: dict[str, Column], options: TraceOptions) -> Quantity:
     """What the values are, which their names must agree with."""
     column = columns["value"]
-    quantity = options.quantity or names.quantity_of(column.title)
+    quantity = options.quantity or column_names.quantity_of(column.title)
     if column.titles is None:
         check_name(column.path, column.title, quantity)
     else:  # a column for each link
@@ -152,11 +154,11 @@ def _quantity(columns: dict[str, Column], options: TraceOptions) -> Quantity:
     )
 
 
-def _drop_invalid(rows: _Rows, log: Log) -> None:
-    """Damaged frames go first, as any of their cells may be damaged too."""
+def _drop_invalid(rows: _RowsInUse, log: Log) -> None:
+    """Damaged packets go first, as any of their cells may be damaged too."""
     for role in rows.of_role("validity"):
         column = rows.columns[role]
-        failed, warnings = quality.failed_rows(column, rows.columns["value"])
+        failed, warnings = corrections.failed_rows(column, rows.columns["value"])
         rows.warnings += warnings
         if failed is None:
             rows.ignore(role)
@@ -164,14 +166,14 @@ def _drop_invalid(rows: _Rows, log: Log) -> None:
             rows.drop(failed, f"failed by '{column.title}' (--ignore-column keeps them)")
     if log.k7_channels is not None:
         source, destination = (rows.columns[end] for end in ("source", "destination"))
-        unnamed = source.where(labels.is_blank) | destination.where(labels.is_blank)
+        unnamed = source.where(node_names.is_blank) | destination.where(node_names.is_blank)
         if unnamed.any():
             rows.drop(unnamed, "without a source or destination")
 
 
-def _drop_broadcasts(rows: _Rows, options: TraceOptions) -> None:
+def _drop_broadcasts(rows: _RowsInUse, options: TraceOptions) -> None:
     destination = rows.columns["destination"]
-    broadcast = labels.broadcast_rows(rows.columns["source"], destination, options.nodes)
+    broadcast = node_names.broadcast_rows(rows.columns["source"], destination, options.nodes)
     if not broadcast.any():
         return
     ignored = ", ".join(rows.ignored[:20]) or "none"
@@ -187,13 +189,13 @@ def _drop_broadcasts(rows: _Rows, options: TraceOptions) -> None:
     rows.drop(broadcast, "sent to a broadcast address")
 
 
-def _values(rows: _Rows, options: TraceOptions) -> tuple[np.ndarray, np.ndarray]:
+def _values(rows: _RowsInUse, options: TraceOptions) -> tuple[np.ndarray, np.ndarray]:
     """The values, and the dead links, whose own value is a placeholder and becomes NaN."""
     column = rows.columns["value"]
     dead = np.zeros(len(column.codes), bool)
     ratios = [rows.columns[role] for role in rows.of_role("delivery ratio")]
     for ratio in ratios:
-        dead |= quality.dead_rows(ratio)
+        dead |= corrections.dead_rows(ratio)
     if dead.all():
         raise ratios[0].error(
             0,
@@ -245,19 +247,19 @@ def _tx_power(
 
 
 def _ends(
-    rows: _Rows, gain_db: np.ndarray, log: Log, options: TraceOptions
+    rows: _RowsInUse, gain_db: np.ndarray, log: Log, options: TraceOptions
 ) -> tuple[list[str], pd.DataFrame]:
     """The nodes, and each row's source and destination among them."""
 
     def numbered(*columns: Column) -> tuple[list[str], pd.DataFrame]:
-        nodes, (source, destination) = labels.labels(*columns)
+        nodes, (source, destination) = node_names.number_names(*columns)
         return nodes, pd.DataFrame({"source": source, "destination": destination})
 
     source, destination = rows.columns["source"], rows.columns["destination"]
     nodes, ends = numbered(source, destination)
     separate, sign = options.ids == "separate", "--ids says so"
     if options.ids is None and log.k7_channels is None:
-        separate, sign = labels.why_separate(source, destination, ends, gain_db)
+        separate, sign = node_names.ids_count_separately(source, destination, ends, gain_db)
         if sign and not separate:
             rows.warnings.append(
                 f"Some {sign}. They are set aside. If senders and receivers are numbered "
@@ -265,7 +267,7 @@ def _ends(
             )
     if not separate:
         return nodes, ends
-    nodes, ends = numbered(*labels.apart(source, destination))
+    nodes, ends = numbered(*node_names.with_separate_ids(source, destination))
     rows.warnings.append(
         f"'{source.title}' and '{destination.title}' count separately, as {sign}: that makes "
         f"{len(nodes):,} radios. If one id is one radio in both, give --ids shared."
@@ -280,28 +282,28 @@ def _check(
         raise column.error(
             int(bad.argmax()),
             f"is not a plausible {PLAUSIBLE[quantity]}; {bad.sum():,} of {among.sum():,} rows are "
-            f"not. {cure_for(values[among], bad[among], quantity, column.title)}",
+            f"not. {cure_for_implausible(values[among], bad[among], quantity, column.title)}",
         )
 
 
 def _noise_correction_db(
-    rows: _Rows, alive: np.ndarray, quantity: Quantity, options: TraceOptions
+    rows: _RowsInUse, alive: np.ndarray, quantity: Quantity, options: TraceOptions
 ) -> np.ndarray | float:
     if (column := rows.columns.get("SNR")) is None:
         return 0.0
     if quantity != "rssi-dbm" or (
-        names.excludes_noise(rows.columns["value"].title) and not options.snr_column
+        column_names.excludes_noise(rows.columns["value"].title) and not options.snr_column
     ):
         rows.ignore("SNR")
         if options.snr_column:
             rows.warnings.append(f"--snr-column is not used, because the values are {quantity}.")
         return 0.0
-    if (unit := names.unit_of(column.title) or "dB").lower() not in ("db", "dbm"):
+    if (unit := column_names.unit_of(column.title) or "dB").lower() not in ("db", "dbm"):
         raise InputError(
             f"{column.path}: the name '{column.title}' gives the unit {unit}, but an SNR is read "
             "in dB. Convert it, or give --ignore-column in place of --snr-column."
         )
-    correction, warnings = quality.noise_correction_db(column.keep(alive))
+    correction, warnings = corrections.noise_correction_db(column.keep(alive))
     rows.warnings += warnings
     rows.facts["SNR"] = (
         f"RSSI is corrected for noise with '{column.title}': lowered by a median of "
@@ -315,15 +317,13 @@ def _one_per_time(
     rows: pd.DataFrame, column: Column, log: Log, options: TraceOptions, clock: list[str]
 ) -> pd.DataFrame:
     """Merge the rows that share a time, link and channel. The index is the row in `column`."""
-    rows = rows.iloc[np.lexsort([rows[name] for name in reversed(rows.columns)])]
-    same = {name: rows[name].eq(rows[name].shift()).to_numpy() for name in rows}
-    same_gain = same.pop("gain_db")
-    repeat = np.all(list(same.values()), axis=0)
+    rows = rows.sort_values(list(rows.columns))
+    repeat = rows.duplicated(["time", "source", "destination", "channel"]).to_numpy()
     if options.repeats == "mean":
         heard = rows["gain_db"].replace(-np.inf, np.nan)  # dead only if all repeats are
         means = heard.groupby(np.cumsum(~repeat)).mean().fillna(-np.inf)
         return rows[~repeat].assign(gain_db=means.to_numpy())
-    if (clash := repeat & ~same_gain).any():
+    if (clash := repeat & rows["gain_db"].ne(rows["gain_db"].shift()).to_numpy()).any():
         first, second = sorted(rows.index[clash.argmax() - 1 : clash.argmax() + 1])
         cure = "To average them, give --repeats mean."
         if log.ignored:

@@ -76,7 +76,7 @@ def trace(
     channel_column: Annotated[str | None, _reading("The column of channels.")] = None,
     snr_column: Annotated[str | None, _reading("The column of SNRs, which correct RSSI.")] = None,
     valid_column: Annotated[
-        str | None, _reading("The column that is 0 or false for a damaged frame.")
+        str | None, _reading("The column that is 0 or false for a damaged packet.")
     ] = None,
     ignore_column: Annotated[
         list[str] | None,

@@ -66,7 +66,7 @@ def test_a_mean_of_repeats_is_dead_only_if_all_are(read):
         ("bad_crc", "False", "True"),
     ],
 )
-def test_damaged_frames_are_set_aside_whatever_they_hold(read, title, good, bad):
+def test_damaged_packets_are_set_aside_whatever_they_hold(read, title, good, bad):
     trace = read(log(title, good, f"1.5,ash,elm,-49,{bad}", f"?,,e!m,x,{bad}"))
     assert decibels(trace) == GAINS
     assert f"2 failed by '{title}'" in trace.facts["Set aside"]

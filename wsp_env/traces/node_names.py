@@ -11,7 +11,7 @@ import pandas as pd
 from wsp_env.errors import InputError
 from wsp_env.files.columns import Column
 from wsp_env.files.numbers import BLANKS
-from wsp_env.traces.names import kind_of_radio, role_of
+from wsp_env.traces.column_names import kind_of_radio, role_of
 
 MAX_CHANNELS = 1000
 
@@ -26,7 +26,7 @@ _BROADCAST = re.compile(
 )
 
 
-def label(text: str) -> str:
+def clean_name(text: str) -> str:
     """A node's or channel's name. Exports often write the whole number 7 as 7.0."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", text.strip())
 
@@ -38,11 +38,13 @@ def identity(name: str) -> str:
 
 def broadcast_rows(source: Column, destination: Column, radios: tuple[str, ...]) -> np.ndarray:
     """The rows sent to a broadcast address. An id that sends, or is among `radios`, is none."""
-    known = {identity(label(text)) for text in (*source.texts, *radios)}
+    known = {identity(clean_name(text)) for text in (*source.texts, *radios)}
     if "254" in {*known, *destination.texts}:  # the radios are numbered through 255
         known.add("255")
     return destination.where(
-        lambda text: _BROADCAST.fullmatch(label(text)) and identity(label(text)) not in known
+        lambda text: (
+            _BROADCAST.fullmatch(clean_name(text)) and identity(clean_name(text)) not in known
+        )
     )
 
 
@@ -51,11 +53,11 @@ def is_blank(text: str) -> bool:
     return text.casefold() in BLANKS
 
 
-def labels(*columns: Column) -> tuple[list[str], list[np.ndarray]]:
+def number_names(*columns: Column) -> tuple[list[str], list[np.ndarray]]:
     """The names in these columns, in natural order, and each cell's place among them."""
     for column in columns:
         column.reject(~column.where(bool), "needs a name. Fill it in, or remove the row.")
-    parts = [[label(text) for text in column.texts] for column in columns]
+    parts = [[clean_name(text) for text in column.texts] for column in columns]
     spellings = sorted({name for part in parts for name in part}, reverse=True)
     chosen = {identity(name): name for name in sorted(spellings, key=len, reverse=True)}
     parts = [[chosen[identity(name)] for name in part] for part in parts]
@@ -70,7 +72,7 @@ def labels(*columns: Column) -> tuple[list[str], list[np.ndarray]]:
     ]
 
 
-def channel_labels(column: Column | None, asked: list[str] | None) -> tuple[list[str], np.ndarray]:
+def number_channels(column: Column | None, asked: list[str] | None) -> tuple[list[str], np.ndarray]:
     """The channels, and each row's. In K7, -1 stands for all, and `asked` adds further ones."""
     if column is None or (all(map(is_blank, column.texts)) and not asked):
         return [""], np.zeros((), np.int32)
@@ -80,16 +82,16 @@ def channel_labels(column: Column | None, asked: list[str] | None) -> tuple[list
             f"If it holds something else, give --ignore-column '{column.title}'."
         )
     if asked is None or not (anywhere := column.where(is_blank)).any():
-        names, (codes,) = labels(column)
+        names, (codes,) = number_names(column)
         return names, codes
     further = replace(column, texts=asked, codes=np.arange(len(asked)))
-    names, (named, _) = labels(column.keep(~anywhere), further)
+    names, (named, _) = number_names(column.keep(~anywhere), further)
     codes = np.full(len(anywhere), -1, np.int32)
     codes[~anywhere] = named
     return names, codes
 
 
-def lookalikes(kind: str, names: list[str]) -> list[str]:
+def lookalike_warnings(kind: str, names: list[str]) -> list[str]:
     """Warn of names that differ only in case, spacing, end punctuation, Unicode form or base."""
     groups, identities = defaultdict(list), set(map(identity, names))
     for name in names:
@@ -104,14 +106,14 @@ def lookalikes(kind: str, names: list[str]) -> list[str]:
     return warnings + [f"So do {len(alike) - 10:,} more sets of names."] * (len(alike) > 10)
 
 
-def why_separate(
+def ids_count_separately(
     source: Column, destination: Column, ends: pd.DataFrame, gain_db: np.ndarray
 ) -> tuple[bool, str]:
     """Whether senders and receivers are numbered separately, and any sign that they are.
 
     `gain_db` is NaN where a row holds no plausible measurement.
     """
-    numbered = all(label(text).isdigit() for text in (*source.texts, *destination.texts))
+    numbered = all(clean_name(text).isdigit() for text in (*source.texts, *destination.texts))
     if not np.intersect1d(ends["source"].unique(), ends["destination"].unique()).size:
         return False, ""
     if {kind_of_radio(source.title), kind_of_radio(destination.title)} == {
@@ -135,13 +137,13 @@ def why_separate(
     return int(numbered) + int(regular) + int(renamed) >= 2, sign
 
 
-def apart(source: Column, destination: Column) -> tuple[Column, Column]:
+def with_separate_ids(source: Column, destination: Column) -> tuple[Column, Column]:
     """The two columns, with names that cannot coincide."""
     starts = source.title, destination.title
     if starts[0] == starts[1]:
         starts = "source", "destination"
     first, second = (
-        replace(column, texts=[f"{start} {label(text)}" for text in column.texts])
+        replace(column, texts=[f"{start} {clean_name(text)}" for text in column.texts])
         for start, column in zip(starts, (source, destination), strict=True)
     )
     return first, second

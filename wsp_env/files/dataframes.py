@@ -10,28 +10,28 @@ import numpy as np
 import pandas as pd
 
 from wsp_env.errors import InputError
-from wsp_env.files.columns import Column, Table, Wanted, check_size, shorten
+from wsp_env.files.columns import Column, ColumnRequest, Table, check_size, shorten
 
-FRAME = "the DataFrame"  # stands for the file's name in messages
+DATAFRAME_NAME = "the DataFrame"  # stands for the file's name in messages
 
 
-def read_frame(frame: pd.DataFrame, wanted: Wanted) -> Table:
+def read_dataframe(dataframe: pd.DataFrame, request: ColumnRequest) -> Table:
     """A DataFrame's columns, and its index if that has a name or holds times."""
-    check_size(FRAME, 0, frame.shape[1])
-    titles = [_title(name) for name in frame.columns]
-    cells = [frame.iloc[:, place] for place in range(len(titles))]
-    for level, name in enumerate(frame.index.names):
-        values = frame.index.get_level_values(level)
+    check_size(DATAFRAME_NAME, 0, dataframe.shape[1])
+    titles = [_title(name) for name in dataframe.columns]
+    cells = [dataframe.iloc[:, place] for place in range(len(titles))]
+    for level, name in enumerate(dataframe.index.names):
+        values = dataframe.index.get_level_values(level)
         if name is None and values.dtype.kind in "mM":
-            has_time = wanted.known(["time", *titles]) == wanted.known(titles)
+            has_time = request.count_known(["time", *titles]) == request.count_known(titles)
             name = "index" if has_time else "time"
         if name is not None and str(name) not in titles:
             titles.append(str(name))
             cells.append(values)
-    return _table(FRAME, titles, cells, np.arange(len(frame)), wanted)
+    return _table(DATAFRAME_NAME, titles, cells, np.arange(len(dataframe)), request)
 
 
-def read_vectors(arrays: dict[str, np.ndarray], wanted: Wanted, path: Path) -> Table:
+def read_vectors(arrays: dict[str, np.ndarray], request: ColumnRequest, path: Path) -> Table:
     """The vectors of one length, as columns. A single value counts in every row."""
     vectors = {
         name: array.ravel()
@@ -42,14 +42,14 @@ def read_vectors(arrays: dict[str, np.ndarray], wanted: Wanted, path: Path) -> T
         if array.ndim == 1 and array.size:  # a record array is a table in itself
             fields = [key for key in array.dtype.names or () if array[key].ndim == 1]
             vectors |= {key: array[key] for key in fields if array[key].dtype.kind != "V"}
-    known = [name for name in [*vectors, *arrays] if wanted.known([name])]
+    known = [name for name in [*vectors, *arrays] if request.count_known([name])]
     if hidden := [name for name in known if name not in vectors and not arrays[name].size]:
         raise InputError(
             f"{path}: '{hidden[0]}' is empty or holds objects, which are never loaded as they can "
             "run code. Save it as numbers or plain text."
         )
-    if wanted.known(list(vectors)) < 2:
-        raise InputError(f"{path} holds no table, but {describe(arrays)}. {wanted.cure}")
+    if request.count_known(list(vectors)) < 2:
+        raise InputError(f"{path} holds no table, but {describe_arrays(arrays)}. {request.cure}")
     rows = Counter(len(vectors[name]) for name in vectors if name in known or not known)
     length = max(rows, default=1)
     if set(rows) - {1, length}:
@@ -61,12 +61,12 @@ def read_vectors(arrays: dict[str, np.ndarray], wanted: Wanted, path: Path) -> T
             raise InputError(f"{path} is damaged at '{name}'. Copy or save it again.")
     titles = [name for name in vectors if len(vectors[name]) in (1, length)]
     cells = [np.broadcast_to(vectors[name], length) for name in titles]
-    table = _table(path, titles, cells, np.arange(length) + 1, wanted)
+    table = _table(path, titles, cells, np.arange(length) + 1, request)
     unread = [name for name in arrays if name not in titles and not arrays[name].dtype.names]
     return replace(table, unread=unread)
 
 
-def describe(arrays: dict[str, np.ndarray]) -> str:
+def describe_arrays(arrays: dict[str, np.ndarray]) -> str:
     """Each array's name and shape, for a message."""
     parts = (
         f"'{name}' {array.shape if array.size else '(empty, or objects, which are never loaded)'}"
@@ -89,18 +89,18 @@ def _title(name: Any) -> str:
 
 
 def _table(
-    path: Path | str, titles: list[str], cells: list[Any], rows: np.ndarray, wanted: Wanted
+    path: Path | str, titles: list[str], cells: list[Any], rows: np.ndarray, request: ColumnRequest
 ) -> Table:
-    places = wanted.places(titles)
+    places = request.places_to_read(titles)
     check_size(path, len(rows), len(places))
     read = []
     for place in places:
-        codes, values = _different(cells[place])
+        codes, values = _factorize(cells[place])
         read.append(Column.of(path, titles[place], values, codes, rows, "row"))
-    return wanted.table(path, str(path), titles, read)
+    return request.table(path, str(path), titles, read)
 
 
-def _different(cells: Any) -> tuple[np.ndarray, list[Any]]:
+def _factorize(cells: Any) -> tuple[np.ndarray, list[Any]]:
     """Each cell's place among the different values, in which None stands for a missing one."""
     if isinstance(cells, np.ndarray):
         cells = cells.astype(cells.dtype.newbyteorder("="))

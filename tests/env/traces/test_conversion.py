@@ -13,10 +13,10 @@ import pytest
 
 from wsp_env import InputError, allocate, load_scenario
 from wsp_env.traces import TraceOptions, arrays, read_trace, rounds, save_scenario
-from wsp_env.traces.roles import Layout, pick_nodes
+from wsp_env.traces.node_selection import NetworkLayout, pick_nodes
 from wsp_experiments import evaluate
 
-GRENOBLE = Path(__file__).parents[3] / "shared/data/k7_grenoble/grenoble.k7.gz"
+GRENOBLE = Path(__file__).parents[4] / "shared/data/k7_grenoble/grenoble.k7.gz"
 NODES = ("pt", "pr", "st", "sr")
 LINKS = ("pt,pr", "pt,sr", "sr,pr", "st,sr")  # pp, ps, sp, ss
 HEADER = "time,src,dst,gain_db"
@@ -185,7 +185,7 @@ def test_picked_nodes_are_as_well_connected_as_any(seed):
         links = [(pt, pr), (pt, sr0), (pt, sr1), (sr0, pr), (sr1, pr), (st0, sr0), (st1, sr1)]
         return sum(counts[link] > 0 for link in links), sum(counts[link] for link in links)
 
-    picked = pick_nodes(pd.DataFrame(ends, columns=["source", "destination"]), Layout(1, 2))
+    picked = pick_nodes(pd.DataFrame(ends, columns=["source", "destination"]), NetworkLayout(1, 2))
     assert len(set(picked)) == 6
     assert connection(*picked) == max(connection(*p) for p in itertools.permutations(range(7), 6))
 

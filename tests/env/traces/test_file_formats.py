@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from logs import (
-    FRAME,
+    DATAFRAME,
     GAINS,
     LINKS,
     POWERS,
@@ -25,11 +25,11 @@ from logs import (
     workbook,
 )
 from wsp_env import InputError, load_scenario
-from wsp_env.files import scanner
+from wsp_env.files import json_tables
 from wsp_env.traces import TraceOptions, read_trace, save_scenario
 
-RECORDS = FRAME.to_dict("records")
-VECTORS = {name: np.array(FRAME[name].tolist()) for name in TITLES}
+RECORDS = DATAFRAME.to_dict("records")
+VECTORS = {name: np.array(DATAFRAME[name].tolist()) for name in TITLES}
 COEFFICIENTS = np.sqrt(POWERS) * np.exp(1j * np.arange(12).reshape(POWERS.shape))
 
 
@@ -94,27 +94,39 @@ def test_a_fault_in_a_links_column_is_placed(read):
 
 
 def uplinks():
-    """As a network server writes them: a record for each frame, which lists who heard it."""
-    for (time, source), heard in FRAME.groupby(["time", "src"]):
+    """As a network server writes them: a record for each packet, which lists who heard it."""
+    for (time, source), heard in DATAFRAME.groupby(["time", "src"]):
         receivers = [{"gatewayId": r.dst, "rssi": r.rssi} for r in heard.itertuples()]
         yield {"time": int(time), "info": {"devEui": source, "tags": [1]}, "rxInfo": receivers}
 
 
 JSON_FORMS = {
-    **{way: FRAME.to_json(orient=way) for way in ("records", "columns", "index", "split", "table")},
-    "lines": FRAME.to_json(orient="records", lines=True),
+    **{
+        way: DATAFRAME.to_json(orient=way)
+        for way in ("records", "columns", "index", "split", "table")
+    },
+    "lines": DATAFRAME.to_json(orient="records", lines=True),
     "lines below a title": "\n".join(map(json.dumps, [{"site": "a, b"}, *RECORDS])),
-    "lines below a comment": "# exported today\n" + FRAME.to_json(orient="records", lines=True),
+    "lines below a comment": "# exported today\n" + DATAFRAME.to_json(orient="records", lines=True),
     "indented": json.dumps(RECORDS, indent=2),
     "one after another": "".join(json.dumps(record, indent=1) for record in RECORDS),
     "wrapped": json.dumps({"nodes": [{"id": 1}], "result": {"n": 12, "data": RECORDS}}, indent=1),
-    "lists": json.dumps({"site": "x", "seen": ['"a,"', "]"], **FRAME.to_dict("list")}),
+    "lists": json.dumps({"site": "x", "seen": ['"a,"', "]"], **DATAFRAME.to_dict("list")}),
     "rows": json.dumps([TITLES, *SAMPLES]),
     "rows in lines": "\n".join(map(json.dumps, [TITLES, *SAMPLES])),
-    "texts": FRAME.astype(str).to_json(orient="records"),
+    "texts": DATAFRAME.astype(str).to_json(orient="records"),
     "nested": "\n".join(map(json.dumps, uplinks())),
     "links": json.dumps(
         [{"t": t, **{f"{a}->{b}": GAINS[t][i] for i, (a, b) in enumerate(LINKS)}} for t in range(3)]
+    ),
+    "lines with commas": "".join(f"{json.dumps(record)},\n" for record in RECORDS),
+    "last commas": json.dumps({"data": RECORDS}, indent=1).replace("\n ]", ",\n ],"),
+    "pages": "\n".join(json.dumps(RECORDS[start : start + 4]) for start in (0, 4, 8)),
+    "null for a part": json.dumps(
+        [
+            {"tx": None, "t": 0},
+            *({"t": t, "tx": {"src": a}, "rx": b, "rssi": v} for t, a, b, v in SAMPLES),
+        ]
     ),
     "gaps": json.dumps([{"time": 0, "rssi": np.nan}, *RECORDS, {"rssi": None, "crc": False}]),
 }
@@ -123,8 +135,26 @@ JSON_FORMS = {
 @pytest.mark.parametrize("batch", [7, 60, 2**15])
 @pytest.mark.parametrize("form", JSON_FORMS)
 def test_json_in_any_layout(read, form, batch, monkeypatch):
-    monkeypatch.setattr(scanner, "_BATCH", batch)
+    monkeypatch.setattr(json_tables, "_BATCH", batch)
     assert decibels(read(JSON_FORMS[form])) == GAINS
+
+
+@pytest.mark.parametrize("lines", [False, True])
+@pytest.mark.parametrize(
+    ("written", "name"),
+    [
+        (str(2**64 + 1), str(2**64 + 1)),
+        ("9" * 5000, "9" * 5000),
+        ("12e999999999999999999999", "12e999999999999999999999"),
+        ("-Infinity", "-Infinity"),
+        (r'"NaN, ] \" 1e5,}"', 'NaN, ] " 1e5,}'),
+        (r'"\ud83d\ude00 \udc00 \\ud800"', "\U0001f600 \\udc00 \\ud800"),
+    ],
+    ids=["past 64 bits", "long", "exponent", "infinity", "syntax in a text", "surrogates"],
+)
+def test_json_keeps_an_id_as_it_is_written(read, written, name, lines):
+    trace = read(JSON_FORMS["lines" if lines else "records"].replace('"oak"', written))
+    assert (decibels(trace), trace.nodes[3]) == (GAINS, name)
 
 
 def test_json_is_decoded_like_any_text_and_lists_what_it_ignores(read):
@@ -139,6 +169,8 @@ def test_json_is_decoded_like_any_text_and_lists_what_it_ignores(read):
         (JSON_FORMS["records"].replace("-63", "[1]"), "record 3, column 'rssi'"),
         (JSON_FORMS["lines"][:-4], "line 12: .*cut short"),
         (JSON_FORMS["records"][:-1], "cut short"),
+        (JSON_FORMS["indented"].replace("-63", "-63 1"), "line 18: .*not valid JSON.*Correct it"),
+        (JSON_FORMS["lines"].replace("-60", "-60 1"), "line 12: .*not valid JSON.*Correct it"),
         (JSON_FORMS["lines"].replace("-63", '-63,"rssi":-1'), "line 3: .*'rssi' twice"),
         (JSON_FORMS["lists"].replace("-63, ", ""), "'time' and 'rssi' do not have the same rows"),
         (JSON_FORMS["columns"].replace('"0":-81', '"99":-81'), "do not have the same rows"),
@@ -247,22 +279,30 @@ def test_no_pickle_is_loaded(read, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "frame",
+    "dataframe",
     [
-        FRAME,
-        FRAME.sample(frac=1, random_state=0).astype({"src": "category", "rssi": "Float32"}),
-        FRAME.set_index(["time", "src"]),
-        FRAME.assign(time=pd.to_timedelta(FRAME.time, "ms"), tags=[[1]] * 12),
-        FRAME.drop(columns="time").set_index(pd.to_datetime(FRAME.time.to_numpy(), utc=True)),
-        FRAME.pivot(index="time", columns=["src", "dst"], values="rssi"),
-        FRAME.pivot(index="time", columns=["src", "dst"]),
-        pd.concat([FRAME.assign(valid=True), FRAME.assign(valid=False, rssi=-1), FRAME[["time"]]]),
+        DATAFRAME,
+        DATAFRAME.sample(frac=1, random_state=0).astype({"src": "category", "rssi": "Float32"}),
+        DATAFRAME.set_index(["time", "src"]),
+        DATAFRAME.assign(time=pd.to_timedelta(DATAFRAME.time, "ms"), tags=[[1]] * 12),
+        DATAFRAME.drop(columns="time").set_index(
+            pd.to_datetime(DATAFRAME.time.to_numpy(), utc=True)
+        ),
+        DATAFRAME.pivot(index="time", columns=["src", "dst"], values="rssi"),
+        DATAFRAME.pivot(index="time", columns=["src", "dst"]),
+        pd.concat(
+            [
+                DATAFRAME.assign(valid=True),
+                DATAFRAME.assign(valid=False, rssi=-1),
+                DATAFRAME[["time"]],
+            ]
+        ),
     ],
 )
-def test_a_data_frame(frame, tmp_path):
-    before = frame.copy()
-    trace = read_trace(frame, TraceOptions(tx_power_dbm=0))
+def test_a_dataframe(dataframe, tmp_path):
+    before = dataframe.copy()
+    trace = read_trace(dataframe, TraceOptions(tx_power_dbm=0))
     assert decibels(trace) == GAINS
-    pd.testing.assert_frame_equal(frame, before)
-    save_scenario(trace, tmp_path / "frame.toml")
-    assert load_scenario(tmp_path / "frame.toml").description == "Replays the DataFrame"
+    pd.testing.assert_frame_equal(dataframe, before)
+    save_scenario(trace, tmp_path / "dataframe.toml")
+    assert load_scenario(tmp_path / "dataframe.toml").description == "Replays the DataFrame"

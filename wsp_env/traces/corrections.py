@@ -1,4 +1,4 @@
-"""What a log says of its own measurements: damaged frames, dead links, noise, and codes."""
+"""What a log says of its own measurements: damaged packets, dead links, noise, and codes."""
 
 import re
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from wsp_env.files.columns import Column
 from wsp_env.files.numbers import to_number
-from wsp_env.traces.labels import is_blank
-from wsp_env.traces.names import marks_failure
+from wsp_env.traces.column_names import marks_failure
+from wsp_env.traces.node_names import is_blank
 
 SNR_RANGE_DB = (-50, 100)
 
@@ -31,7 +31,7 @@ def failed_rows(column: Column, values: Column) -> tuple[np.ndarray | None, list
         return None, [
             f"The column '{column.title}' is ignored: it holds values such as "
             f"'{column.cell(int(unclear.argmax()))[:20]}', not 0 and 1 or true and false. "
-            "If they mark damaged frames, keep the good ones with --where."
+            "If they mark damaged packets, keep the good ones with --where."
         ]
     warnings = []
     if (unknown := (verdicts < 0) & ~values.where(is_blank)).any():
@@ -40,9 +40,9 @@ def failed_rows(column: Column, values: Column) -> tuple[np.ndarray | None, list
             f"are valid, first on {column.place(int(unknown.argmax()))}. --where can drop them."
         )
     failed = verdicts == 0
-    cure = f"If that value stands for a good frame, give {off} and keep those rows with --where."
+    cure = f"If that value stands for a good packet, give {off} and keep those rows with --where."
     if failed.all():
-        raise column.error(0, f"marks a damaged frame, as every row does. {cure}")
+        raise column.error(0, f"marks a damaged packet, as every row does. {cure}")
     if failed.mean() > 0.5:
         mark = column.cell(int(failed.argmax()))
         warnings.append(f"Most rows are set aside for {column.title} = {mark}. {cure}")
@@ -75,7 +75,7 @@ def noise_correction_db(column: Column) -> tuple[np.ndarray, list[str]]:
 
 
 def _verdict(text: str, inverse: bool) -> int:
-    """1 for a good frame, 0 for a damaged one, and -1 if the cell does not say."""
+    """1 for a good packet, 0 for a damaged one, and -1 if the cell does not say."""
     word = re.sub(r"[\s_-]", "", text.casefold())
     number = to_number(re.sub(r"^0x", "", text))
     if _PASSED.fullmatch(word):

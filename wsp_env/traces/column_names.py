@@ -102,20 +102,20 @@ _POWER_OR_GAIN = re.compile(r"rssi|rsrp|gain(?!.?to.?noise)|loss|dbm", re.IGNORE
 _RADIO_ID = re.compile(r"(id|name|addr|address|mac|eui|node)$")
 
 
-def keys(title: str) -> tuple[str, str]:
+def title_keys(title: str) -> tuple[str, str]:
     """The key of a whole title, and of the last part of a nested one such as rxInfo.rssi."""
     return name_key(title), name_key(title.rpartition(".")[2])
 
 
 def role_of(title: str) -> str | None:
     """The role that a title suggests."""
-    whole, last = keys(title)
+    whole, last = title_keys(title)
     return _ROLES.get(whole) or _ROLES.get(last)
 
 
 def quantity_of(title: str) -> Quantity | None:
     """What a title says that its column holds."""
-    for key in keys(title):
+    for key in title_keys(title):
         for quantity, names in _VALUES.items():
             if key in names:
                 return quantity
@@ -141,18 +141,20 @@ def _words(title: str) -> str:
 
 
 def marks_failure(title: str) -> bool:
-    """Whether true, in this validity column, stands for a damaged frame."""
-    return any(key in _FAILED for key in keys(title))
+    """Whether true, in this validity column, stands for a damaged packet."""
+    return any(key in _FAILED for key in title_keys(title))
 
 
 def resembles(title: str) -> str | None:
     """The role that a title hints at, though it is not a known name."""
-    return next((role for role, hint in _RESEMBLES.items() if hint.search(keys(title)[1])), None)
+    return next(
+        (role for role, hint in _RESEMBLES.items() if hint.search(title_keys(title)[1])), None
+    )
 
 
 def kind_of_radio(title: str) -> str | None:
     """Whether a title names a "station" or a "terminal"."""
-    key = keys(title)[1]
+    key = title_keys(title)[1]
     return (
         "station" if _STATION.fullmatch(key) else "terminal" if _TERMINAL.fullmatch(key) else None
     )
@@ -165,5 +167,7 @@ def excludes_noise(title: str) -> bool:
 
 def radio_columns(titles: list[str]) -> list[str]:
     """The titles whose columns could hold senders or receivers, with the likeliest first."""
-    left = [title for title in titles if not (_NO_NAME.search(keys(title)[1]) or role_of(title))]
+    left = [
+        title for title in titles if not (_NO_NAME.search(title_keys(title)[1]) or role_of(title))
+    ]
     return sorted(left, key=lambda t: not (kind_of_radio(t) or _RADIO_ID.search(name_key(t))))

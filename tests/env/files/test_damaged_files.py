@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from logs import FRAME, GAINS, POWERS, SAMPLES, TITLES, csv_text, mat, npz, saved, workbook
+from logs import DATAFRAME, GAINS, POWERS, SAMPLES, TITLES, csv_text, mat, npz, saved, workbook
 from wsp_agents.training.runs import _read_weights, read_run
 from wsp_env import InputError, load_scenario
 from wsp_env.channels.replay import _load
@@ -32,7 +32,7 @@ SCENARIO = b'base = "urban"\nprimaries = 2\nweights = [1, 2, 1]\n[fading]\ncorre
 SWEEP = (
     b'tasks = ["joint"]\nagents = ["reference"]\nseeds = [0, 1]\n[overrides]\nprimaries = [1, 2]\n'
 )
-STORED_RUN = Path(__file__).parents[1] / "stored/run-v1"
+STORED_RUN = Path(__file__).parents[2] / "stored/run-v1"
 
 
 def trace(path):
@@ -101,10 +101,10 @@ GOOD = {
     "utf-16": (trace, csv_text(SAMPLES).encode("utf-16")),
     "wide": (trace, csv_text([(t, *g) for t, g in enumerate(GAINS)], "t,a->b,a->d,d->b,c->d")),
     "lines": (trace, "\n".join(map(json.dumps, NESTED))),
-    **{way: (trace, FRAME.to_json(orient=way)) for way in ("records", "columns", "split")},
+    **{way: (trace, DATAFRAME.to_json(orient=way)) for way in ("records", "columns", "split")},
     "npy": (trace, saved(np.save, POWERS)),
     "npz": (trace, npz(h=np.sqrt(POWERS) * 1j)),
-    "vectors": (trace, npz(**{name: np.array(FRAME[name].tolist()) for name in TITLES})),
+    "vectors": (trace, npz(**{name: np.array(DATAFRAME[name].tolist()) for name in TITLES})),
     "pairs": (pairs, csv_text(PAIRS[1:], ",".join(PAIRS[0]))),
     "pairs in json": (pairs, json.dumps(PAIRS)),
     "scenario": (load_scenario, SCENARIO),

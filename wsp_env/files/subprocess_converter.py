@@ -1,4 +1,4 @@
-"""The script that apart.py runs: a file comes on standard input, and leaves in a plainer form.
+"""The script behind `convert_in_subprocess`. It converts standard input to standard output.
 
 It imports nothing from this package, so that it starts quickly.
 """

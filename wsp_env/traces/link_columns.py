@@ -10,7 +10,7 @@ import numpy as np
 
 from wsp_env.errors import InputError
 from wsp_env.files.columns import Column, check_samples, name_key
-from wsp_env.traces.names import quantity_of, role_of
+from wsp_env.traces.column_names import quantity_of, role_of
 
 _ARROW = re.compile(r"\s*(<[-=]+>|↔|[-=–—]*>|[→⇒⟶➔]|<[-=]+|←)\s*|[\s_-]+(to)[\s_-]+", re.IGNORECASE)
 _JOINTS = ("--", "__", " - ", "-", "–", "_", ":", "/", "|", ",")
@@ -41,7 +41,7 @@ def count_links(titles: list[str]) -> int:
     return sum(link.role == "value" for link in _links(titles).values())
 
 
-def stack(
+def stack_link_columns(
     shared: dict[str, Column], others: list[Column], relay: str
 ) -> tuple[dict[str, Column], list[str]]:
     """A row for each cell of the links' columns, and the titles that went into it.
@@ -89,7 +89,7 @@ def stack(
     return stacked, used
 
 
-def split(column: Column, relay: str) -> dict[str, Column]:
+def split_link_names(column: Column, relay: str) -> dict[str, Column]:
     """The sources and destinations in a column of links, if it names any."""
     links = _links(column.texts, relay)
     if not links:

@@ -16,7 +16,7 @@ _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator
 _TRUTH = {"true": "1", "false": "0"}
 
 
-def conditions(where: tuple[str, ...]) -> list[tuple[str, str, str]]:
+def parse_conditions(where: tuple[str, ...]) -> list[tuple[str, str, str]]:
     """Each condition's column, sign and value."""
     parsed = []
     for text in where:
@@ -29,7 +29,9 @@ def conditions(where: tuple[str, ...]) -> list[tuple[str, str, str]]:
     return parsed
 
 
-def selected(tests: list[tuple[str, str, str]], columns: dict[str, Column]) -> np.ndarray | None:
+def selected_rows(
+    tests: list[tuple[str, str, str]], columns: dict[str, Column]
+) -> np.ndarray | None:
     """The rows that meet all conditions, where several = on one column are alternatives."""
     if not tests:
         return None
