@@ -53,6 +53,19 @@ MOVED_MODULES: dict[str, str | None] = {
     "wsp_agents.training.scoring": "wsp_agents.training.learning_curve",
     "wsp_agents.weights": "wsp_agents.weight_policies.simple",
     "wsp_env.interpreted": "wsp_env.compilation.interpreted",
+    "wsp_env.files.apart": "wsp_env.files.arrays",
+    "wsp_env.files.converter": "wsp_env.files.subprocess_converter",
+    "wsp_env.files.frames": "wsp_env.files.dataframes",
+    "wsp_env.files.records": "wsp_env.files.json_tables",
+    "wsp_env.files.scanner": "wsp_env.files.json_stream",
+    "wsp_env.files.toml": "wsp_env.files.documents",
+    "wsp_env.traces.filters": "wsp_env.traces.row_filters",
+    "wsp_env.traces.labels": "wsp_env.traces.node_names",
+    "wsp_env.traces.names": "wsp_env.traces.column_names",
+    "wsp_env.traces.quality": "wsp_env.traces.corrections",
+    "wsp_env.traces.relays": "wsp_env.traces.convert",
+    "wsp_env.traces.roles": "wsp_env.traces.node_selection",
+    "wsp_env.traces.wide": "wsp_env.traces.link_columns",
 }
 
 # "module:name" as it was released, and as it is now. This is for a name that changed, or that did
@@ -113,6 +126,7 @@ MOVED_NAMES: dict[str, str] = {
     "wsp_agents.training.mixed_env:MixedRows": "wsp_agents.training.mixed_env:MixedRowsVecEnv",
     "wsp_agents.training.raw_imitation:raw_loss": "wsp_agents.training.imitation:_raw_loss",
     "wsp_agents.training.scoring:Scorer": "wsp_agents.training.learning_curve:CurveScorer",
+    "wsp_env.traces.roles:Layout": "wsp_env.traces.node_selection:NetworkLayout",
 }
 
 

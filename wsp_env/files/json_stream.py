@@ -96,6 +96,6 @@ class JsonStream:
         except ijson.JSONError as error:
             cause = str(error).partition("\n")[0].rstrip(".")
             cure = "Correct it, or export it again."
-            if self._position == len(text) and not end:
+            if not found[0]:  # the empty piece at the end of the text
                 cure = "The file is cut short: copy it again, or remove its last record."
             raise self.error(f"this is not valid JSON ({cause}). {cure}") from None

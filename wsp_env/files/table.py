@@ -79,7 +79,7 @@ def _read_text(text: str, request: ColumnRequest, path: Path) -> Table:
         top = ["" if _JSON_LINE.search(line) else line for line in top]
         if not find_header(top, request):
             if start[1].strip():
-                text = "\n" * start[1].count("\n") + text[start.end(1) :]
+                text = "\n" * start[1].count("\n") + text[start.end(1) :].rstrip("`\n ")
             return read_json_table(text, request, path)
     check_lines(text, path)
     if text.count("\n") > MAX_ROWS:

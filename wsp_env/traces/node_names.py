@@ -150,6 +150,7 @@ def with_separate_ids(source: Column, destination: Column) -> tuple[Column, Colu
 
 
 def _plain(name: str) -> str:
+    name = re.sub(r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;", "", name) or name  # colours and HTML
     text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold())
     text = "".join(
         "-" if unicodedata.category(letter) == "Pd" else letter

@@ -108,6 +108,7 @@ JSON_FORMS = {
     "lines": DATAFRAME.to_json(orient="records", lines=True),
     "lines below a title": "\n".join(map(json.dumps, [{"site": "a, b"}, *RECORDS])),
     "lines below a comment": "# exported today\n" + DATAFRAME.to_json(orient="records", lines=True),
+    "fenced": f"```json\n{json.dumps(RECORDS)}\n```\n",
     "indented": json.dumps(RECORDS, indent=2),
     "one after another": "".join(json.dumps(record, indent=1) for record in RECORDS),
     "wrapped": json.dumps({"nodes": [{"id": 1}], "result": {"n": 12, "data": RECORDS}}, indent=1),

@@ -229,6 +229,11 @@ def test_names_that_look_alike_draw_a_warning(read, other):
     assert "look alike" in read(text).warnings[0]
 
 
+@pytest.mark.parametrize("other", ["\x1b[1;32mash\x1b[0m", "<b>ash</b>&nbsp;"])
+def test_a_name_in_markup_draws_a_warning(read, other):
+    assert "look alike" in read(csv_text([*SAMPLES, (5, other, "elm", -80)])).warnings[0]
+
+
 def test_names_that_differ_draw_none(read):
     further = [(5, name, "elm", -80) for name in ("1-11", "11-1", "1.1", "11", "101", "ash2")]
     assert not read(csv_text(SAMPLES + further)).warnings
