@@ -47,7 +47,7 @@ NAMED_IN_STORED_FILES = {
     "wsp_env.envs.vector": """SpectrumVectorEnv AllocationVectorEnv JointVectorEnv
         MatchingVectorEnv WeightsVectorEnv""",
 }
-RUN_AS_MODULES = ["wsp_experiments.__main__", "wsp_experiments.learners"]
+RUN_AS_MODULES = ["wsp_experiments.__main__", "wsp_experiments.bench.stock_algorithms"]
 COMMANDS = "bench demo evaluate leaderboard paper plot record scenarios solve sweep trace train"
 
 # The manual and the examples import nothing beyond the interface.

@@ -9,29 +9,29 @@ from wsp_agents.training.runs import CURVE_TABLE, RECORD, read_run
 from wsp_env.errors import InputError
 from wsp_env.files import check_can_be_folder
 from wsp_experiments.figures.chart import write_all
-from wsp_experiments.learning import run_charts
-from wsp_experiments.scoring import outputs
-from wsp_experiments.scoring.charts import STEPS
-from wsp_experiments.scoring.outputs import Outputs
-from wsp_experiments.scoring.study import Choice
+from wsp_experiments.figures.learning_curve import run_charts
+from wsp_experiments.figures.results import Outputs, redraw_evaluation, redraw_variation
+from wsp_experiments.figures.score_charts import STEPS
+from wsp_experiments.scoring.result_set import PlotRequest
+from wsp_experiments.scoring.saved import BATTERIES, RESULTS, VARIED
 from wsp_experiments.sweeps.saved import redraw_sweep
 from wsp_experiments.sweeps.store import MARK
 
 
-def _redraw_run(folder: Path, choice: Choice) -> Outputs:
-    if choice.agents or choice.x not in (None, STEPS):
+def _redraw_run(folder: Path, request: PlotRequest) -> Outputs:
+    if request.agents or request.x not in (None, STEPS):
         raise InputError("A run has one agent, against its steps. Leave out --agent and --x.")
-    return Outputs(run_charts(read_run(folder), choice.metrics), {})
+    return Outputs(run_charts(read_run(folder), request.metrics), {})
 
 
 # By the file that marks a folder as holding such results.
-_KINDS: dict[str, Callable[[Path, Choice], Outputs]] = {
-    outputs.RESULTS: outputs.redraw_evaluation,
-    outputs.VARIED: outputs.redraw_variation,
+_KINDS: dict[str, Callable[[Path, PlotRequest], Outputs]] = {
+    RESULTS: redraw_evaluation,
+    VARIED: redraw_variation,
     MARK: redraw_sweep,
     RECORD: _redraw_run,
 }
-_RESULTS = (CURVE_TABLE, outputs.BATTERIES)  # figures' tables that are results as well
+_RESULTS = (CURVE_TABLE, BATTERIES)  # figures' tables that are results as well
 
 
 def plot(
@@ -55,7 +55,7 @@ def plot(
     found, refused = [], {}
     for name in marks:
         try:
-            found.append(_KINDS[name](source, Choice(metrics, x, agents)))
+            found.append(_KINDS[name](source, PlotRequest(metrics, x, agents)))
         except InputError as error:
             refused[name] = error
     if not found:

@@ -10,7 +10,7 @@ import pytest
 from wsp_agents import make_agent
 from wsp_agents.episodes import rollout
 from wsp_experiments import evaluate
-from wsp_experiments.scoring.table import print_scores
+from wsp_experiments.scoring.printing import print_scores
 
 MINE = """
 class Sampler:

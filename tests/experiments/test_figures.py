@@ -11,12 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wsp_experiments import evaluate, latex
-from wsp_experiments.figures import kinds
-from wsp_experiments.figures.scales import Extent, fit_scale
-from wsp_experiments.figures.style import COLUMN, RC, looks, new_figure
+from wsp_experiments.figures import plots
+from wsp_experiments.figures.axes import fit_axis
+from wsp_experiments.figures.score_charts import axis_label
+from wsp_experiments.figures.style import COLUMN, RC, line_styles, new_figure
 from wsp_experiments.plotting import plot
-from wsp_experiments.scoring import figures
-from wsp_experiments.scoring.charts import axis_label
 
 LABELS = ["=SUM(1)", r"$\x$ 5%", "_a_b|c", "[x] *y* <z> #{&}~^", "NA", "é θ 中 "]
 
@@ -30,36 +29,62 @@ def places(ax, which, values):
     return (ax.transData + ax.transAxes.inverted()).transform(points)[:, column]
 
 
-def lines(means):
+def scores(means):
     rows = [
-        {"x": x, "agent": name, "mean": mean, "low": mean, "high": mean}
+        {"x": x, "agent": name, "metric": "cost", "mean": mean, "low": mean, "high": mean}
         for name, values in means.items()
-        for x, mean in zip([1, 2], values, strict=True)
+        for x, mean in enumerate(np.atleast_1d(values), 1)
     ]
-    return kinds.against(pd.DataFrame(rows), "x", ("x", "y"), looks(means), "")
+    return pd.DataFrame(rows)
+
+
+def lines(means):
+    return plots.curves_against(scores(means), "x", ("x", "y"), line_styles(means), "")
+
+
+def both_kinds(means, original_names=None):
+    styles = line_styles(means, original_names)
+    twice = scores({name: [mean, mean] for name, mean in means.items()})
+    yield plots.scores_side_by_side(scores(means), ["cost"], styles, ""), "x"
+    yield plots.curves_against(twice, "x", ("x", "y"), styles, ""), "y"
+
+
+@pytest.mark.parametrize(("close", "floor"), [([0, 0.2], 40), ([2e-3, 2.1e-3], 5), ([3, 3.1], 0.5)])
+def test_a_far_off_floor_is_left_off_the_axis_and_its_value_is_written(close, floor):
+    means = {"a": close[0], "b": close[1], "Uniform": floor}
+    (dots, _), (curves, _) = drawn = list(both_kinds(means, {"Uniform": "random"}))
+    for figure, which in drawn:
+        first, second, last = places(figure.axes[0], which, list(means.values()))
+        assert 0 < first < 0.25 < 0.75 < second < 1
+        assert not 0 < last < 1
+    assert float(dots.axes[0].texts[-1].get_text()) == floor
+    assert dots.axes[0].lines[-1].get_marker() == (">" if floor > close[1] else "<")
+    assert curves.legends[0].texts[-1].get_text() == f"Uniform\n(off scale: {floor:g})"
 
 
 @pytest.mark.parametrize(
-    ("close", "floors"),
-    [([0, 0.2], [40]), ([0, 0.2], [26, 34]), ([2e-3, 2.1e-3], [5]), ([3.01, 3.03], [0.5, 6])],
+    ("means", "scale"),
+    [
+        ({"reference": 0, "random": 40}, "linear"),
+        ({"reference": 0, "exact": 0, "random": 40}, "linear"),
+        ({"reference": 0, "exact": -0.1, "mine": -40}, "linear"),
+        ({"reference": 1, "greedy": 2, "random": 3}, "linear"),
+        ({"reference": 1e-3, "greedy": 2e-2, "random": 1}, "log"),
+    ],
 )
-def test_a_floor_leaves_close_agents_apart_and_is_itself_shown(close, floors):
-    means = dict(zip("abcd", close + floors, strict=False))
-    agents = {
-        name: {"cost": dict.fromkeys(("mean", "low", "high"), v)} for name, v in means.items()
-    }
-    curves = lines({name: [value, value] for name, value in means.items()})
-    for figure, which in [(figures.scores(agents, "joint"), "x"), (curves, "y")]:
-        found = places(figure.axes[0], which, list(means.values()))
-        assert found[1] - found[0] > 0.25
+def test_no_other_agent_is_left_off_and_equal_steps_take_equal_room(means, scale):
+    for figure, which in both_kinds(means):
+        values = list(means.values())
+        found = places(figure.axes[0], which, values)
         assert ((found > 0) & (found < 1)).all()
-        assert len(figure.axes[0].patches) >= 1  # the cut is marked
+        even = np.log(values) if scale == "log" else values
+        assert np.corrcoef(even, found)[0, 1] == pytest.approx(1)
 
 
-@pytest.mark.parametrize("means", [[0, 1, 3], [245, 245, 290, 317, 331], [0, 0, 1]])
-def test_an_axis_that_flattens_nothing_is_not_cut(means):
-    (ax,) = lines({str(name): [mean, mean] for name, mean in enumerate(means)}).axes
-    assert (ax.get_yscale(), len(ax.patches)) == ("linear", 0)
+def test_an_untrained_start_does_not_flatten_a_learning_curve():
+    table = scores({"ppo": [30, -1, -2], "reference": 0}).assign(steps=[0, 10, 20, None])
+    (ax,) = plots.learning_curves(table, "y", line_styles(table["agent"]), "").axes
+    assert ax.get_ylim() == pytest.approx((-2, 0), abs=0.2)
 
 
 MEANS = st.builds(
@@ -68,20 +93,22 @@ MEANS = st.builds(
 
 
 @settings(max_examples=40)
-@given(st.lists(st.tuples(MEANS, st.sampled_from([0, 0.01, 2])), min_size=1, max_size=6))
+@given(st.lists(st.tuples(MEANS, st.sampled_from([0, 0.01, 2])), min_size=1, max_size=12))
 def test_any_scale_keeps_the_order_and_shows_every_mean(series):
     ax = new_figure().subplots()
     means = np.unique([mean for mean, _ in series])
     ax.plot(means, means)
-    fit_scale(ax, "y", [Extent.of(m, m - abs(m) * wide, m + abs(m) * wide) for m, wide in series])
+    rows = [(str(m), m, m - abs(m) * wide, m + abs(m) * wide) for m, wide in series]
+    fit_axis(ax, "y", pd.DataFrame(rows, columns=["agent", "mean", "low", "high"]), [], 5)
     found = places(ax, "y", means)
     assert (np.diff(found) >= 0).all()
     assert ((found > 0) & (found < 1)).all()
-    assert len(ax.get_yticks())
+    ticks = places(ax, "y", ax.get_yticks())
+    assert ((ticks >= 0) & (ticks <= 1)).any()
 
 
 def test_lines_differ_without_their_colours_and_hide_no_marker():
-    shown = looks(["reference", *map(str, range(30))]).values()
+    shown = line_styles(["reference", *map(str, range(30))]).values()
     assert len({(look.marker, look.linestyle) for look in shown}) == 31
     figure = lines(dict.fromkeys("abcd", (1, 2)))
     drawn = [line for line in figure.axes[0].lines if line.get_label() in "abcd"]

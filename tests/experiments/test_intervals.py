@@ -7,8 +7,8 @@ from scipy import signal, stats
 
 from wsp_experiments import evaluate
 from wsp_experiments.scoring.intervals import intervals
-from wsp_experiments.sweeps import report
-from wsp_experiments.sweeps.grid import Grid, Point
+from wsp_experiments.sweeps import report, tables
+from wsp_experiments.sweeps.grid import Grid, GridPoint
 
 
 @pytest.fixture(scope="module")
@@ -52,8 +52,8 @@ def test_intervals_stay_within_what_is_possible():
 
 def test_a_sweeps_intervals_do_too_and_its_report_shows_unserved_links_and_cost():
     entries = [
-        report.Entry(
-            Point("joint", "network", {}, "a", False, seed),
+        tables.CellResult(
+            GridPoint("joint", "network", {}, "a", False, seed),
             str(seed),
             {name: {"mean": mean} for name in ("unserved_rate", "cost")},
             [],
@@ -61,7 +61,7 @@ def test_a_sweeps_intervals_do_too_and_its_report_shows_unserved_links_and_cost(
         )
         for seed, mean in enumerate([0.1, 0.9])
     ]
-    page = report.write_up(Grid(), entries)
+    page = report.write_report(Grid(), entries)
     assert "| cost (W) | unserved |" in page
     assert "| 0.5000 [0.0000, 1.0000] |" in page
 

@@ -7,9 +7,10 @@ import pytest
 from typer.testing import CliRunner
 
 from wsp_env import InputError, lifetime_bound, load_scenario
-from wsp_experiments import evaluate, leaderboard
+from wsp_experiments import evaluate
 from wsp_experiments.cli import app
-from wsp_experiments.leaderboard import Board, find_boards, write_page
+from wsp_experiments.scoring import leaderboard
+from wsp_experiments.scoring.leaderboard import Board, find_boards, write_page
 from wsp_experiments.scoring.results import Evaluation
 
 RELEASED_PAGE = """\

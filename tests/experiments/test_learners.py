@@ -4,12 +4,12 @@ import re
 
 import pytest
 
-from wsp_experiments import learners
+from wsp_experiments.bench import stock_algorithms
 
 
 @pytest.mark.slow
 def test_stock_ppo_learns_within_a_fifth_of_its_steps(capsys):
-    learners.main(["pair"], seeds=1, episodes=20, share=0.2)
+    stock_algorithms.main(["pair"], seeds=1, episodes=20, share=0.2)
     untrained, constant, trained, _ = map(float, re.findall(r"\d+\.\d+", capsys.readouterr().out))
     assert trained < untrained / 2
     assert 0 < constant < untrained / 2

@@ -13,8 +13,8 @@ import pytest
 from wsp_agents import make_agent
 from wsp_agents.training import read_run
 from wsp_experiments import evaluate
-from wsp_experiments.learning import learning_curve
-from wsp_experiments.scoring import figures
+from wsp_experiments.figures.learning_curve import learning_curve
+from wsp_experiments.figures.results import evaluation_outputs
 from wsp_experiments.scoring.notes import on_unserved_links
 
 STORED_RUN = Path(__file__).parents[1] / "stored" / "run-v1"
@@ -39,7 +39,8 @@ def test_where_no_link_can_be_served_the_table_the_figure_and_the_results_say_so
     assert "Note: No link can be served" in printed
     saved = json.loads(Path("r/results.json").read_text())
     assert saved["notes"][0].startswith("No link can be served")
-    panel = figures.scores(saved["agents"], "allocation").axes[-1]
+    (chart,) = evaluation_outputs(saved, pd.DataFrame(), None).charts
+    panel = chart.draw(chart.table).axes[-1]
     assert ("unserved" in panel.get_xlabel(), panel.lines[-1].get_xdata()[0]) == (True, 1)
 
 

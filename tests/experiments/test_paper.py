@@ -22,7 +22,7 @@ from wsp_experiments.paper import (
 )
 from wsp_experiments.paper.figures import FIGURES
 from wsp_experiments.paper.graphic_method import graphic_table
-from wsp_experiments.paper.printed import algorithm_1, five_cases, make_link
+from wsp_experiments.paper.printed_algorithm import algorithm_1, five_cases, make_link
 
 DROPS = 30
 

@@ -11,8 +11,8 @@ from matplotlib.image import imread
 from scipy import stats
 
 from wsp_experiments import evaluate
-from wsp_experiments.scoring.outputs import evaluation_outputs
-from wsp_experiments.scoring.study import Choice
+from wsp_experiments.figures.results import evaluation_outputs
+from wsp_experiments.scoring.result_set import PlotRequest
 from wsp_experiments.sweeps.saved import redraw_sweep
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -73,7 +73,7 @@ def test_the_chosen_metric_and_agents_are_drawn_under_their_labels(wsp):
 
 def test_a_version_1_sweep_gives_its_summary_its_curves_and_its_episodes():
     folder = STORED / "sweep-v1"
-    charts, files = redraw_sweep(folder, Choice())
+    charts, files = redraw_sweep(folder, PlotRequest())
     tables = {chart.name: chart.table for chart in charts}
     summary = pd.read_csv(folder / "summary.csv").query("metric == 'wsp_w'")
     ends = ["mean", "low", "high"]
@@ -98,7 +98,7 @@ def test_a_version_1_sweep_gives_its_summary_its_curves_and_its_episodes():
 def test_a_sweep_whose_cells_are_gone_is_drawn_with_a_warning():
     shutil.rmtree("sweep/cells")
     with pytest.warns(UserWarning, match="leave out [48] of the cells"):
-        charts, _ = redraw_sweep(Path("sweep"), Choice(["gap_db"]))
+        charts, _ = redraw_sweep(Path("sweep"), PlotRequest(["gap_db"]))
     assert [chart.name for chart in charts] == ["gap_db_vs_fading.correlation"]
 
 
@@ -107,13 +107,13 @@ def test_a_sweep_whose_cells_are_gone_is_drawn_with_a_warning():
 def test_a_users_table_in_a_sweeps_folder_is_neither_read_nor_replaced(name):
     Path("sweep", name).write_text("my,own\n1,2")
     with pytest.warns(UserWarning, match=f"{name} is not from a sweep"):
-        charts, files = redraw_sweep(Path("sweep"), Choice(x="steps"))
+        charts, files = redraw_sweep(Path("sweep"), PlotRequest(x="steps"))
     assert (len(charts), name in files) == (2, False)
 
 
 def test_the_reference_is_black_under_any_label():
     scored = evaluate("weights", agents=["reference", "inverse"], episodes=2, battery_j=1e-5)
-    choice = Choice(agents=["reference=Letter", "inverse"])
+    choice = PlotRequest(agents=["reference=Letter", "inverse"])
     charts, _ = evaluation_outputs(scored.to_dict(), scored.episodes, None, choice)
     first = {chart.name: chart.draw(chart.table).axes[0].lines[0].get_color() for chart in charts}
     assert first == dict.fromkeys(["scores", "lifetime_distribution", "survival"], "black")

@@ -8,15 +8,15 @@ import pytest
 from wsp_agents.training import read_run
 from wsp_env import InputError
 from wsp_experiments import evaluate
-from wsp_experiments.scoring.charts import study_charts
-from wsp_experiments.scoring.study import Choice
-from wsp_experiments.sweeps import api, report, workers
+from wsp_experiments.figures.score_charts import score_charts
+from wsp_experiments.scoring.result_set import PlotRequest
+from wsp_experiments.sweeps import api, report, tables, workers
 from wsp_experiments.sweeps.api import run_sweep
-from wsp_experiments.sweeps.cell import Outcome
+from wsp_experiments.sweeps.cell import CellOutput
 from wsp_experiments.sweeps.grid import Grid
 from wsp_experiments.sweeps.plan import make_plan
-from wsp_experiments.sweeps.saved import sweep_study
-from wsp_experiments.sweeps.store import Store
+from wsp_experiments.sweeps.saved import sweep_results
+from wsp_experiments.sweeps.store import SweepFolder
 
 GRID = Grid.model_validate(
     {
@@ -39,7 +39,9 @@ def made_up(point):
 def entries():
     scores = lambda mean: {"mean": mean, "low": mean, "high": mean}  # noqa: E731
     return [
-        report.Entry(p, "key", {"gap_db": scores(made_up(p)), "cost": scores(1)}, ["Mind."], None)
+        tables.CellResult(
+            p, "key", {"gap_db": scores(made_up(p)), "cost": scores(1)}, ["Mind."], None
+        )
         for p in GRID.points()
     ]
 
@@ -49,21 +51,21 @@ def means(table):
 
 
 def test_each_swept_key_is_an_axis_and_no_mean_mixes_two_settings():
-    study = sweep_study(report.summary_table(GRID, entries()))
-    tables = {chart.name: chart.table for chart in study_charts(study, Choice(["gap_db"]))}
-    assert list(tables) == [
+    results = sweep_results(tables.summary_table(GRID, entries()))
+    drawn = {chart.name: chart.table for chart in score_charts(results, PlotRequest(["gap_db"]))}
+    assert list(drawn) == [
         "gap_db_vs_primaries",
         *(f"gap_db_vs_width_at_primaries_{m}" for m in (1, 2)),
     ]
-    assert means(tables["gap_db_vs_primaries"])["ppo (trained), width = 16"] == [1216.5, 2216.5]
-    found = means(tables["gap_db_vs_width_at_primaries_2"])
+    assert means(drawn["gap_db_vs_primaries"])["ppo (trained), width = 16"] == [1216.5, 2216.5]
+    found = means(drawn["gap_db_vs_width_at_primaries_2"])
     assert (found["ppo (trained)"], found["greedy"]) == ([2208.5, 2216.5], [2100.5, 2100.5])
 
 
 def test_the_report_has_a_table_for_each_metric_and_says_a_note_once():
     done = entries()
     done[0] = done[0]._replace(metrics={}, error="It broke.")
-    page = report.write_up(GRID, done)
+    page = report.write_report(GRID, done)
     assert page.count("| primaries | reference | greedy | random | ppo (trained), width = 8 |") == 2
     assert page.partition("## Differences")[0].count("| --- |") == 2
     assert "| 1 | 1001.00 (1 of 2 seeds) | 1100.50 [" in page
@@ -78,18 +80,18 @@ def test_curves_stand_beside_the_strongest_baseline_on_their_own_episodes(
     metric, scores, strongest
 ):
     done = [e._replace(metrics={metric: e.metrics["gap_db"]}) for e in entries()]
-    tidy = report.tidy_table(GRID, done)
+    tidy = tables.tidy_table(GRID, done)
     curves = tidy[tidy["trained"]].assign(steps=0, value=7.0)
     levels = tidy.query("seed == 0 and agent in ['greedy', 'random']")
     levels = levels.assign(
         mean=levels["agent"].map(dict(zip(["greedy", "random"], scores, strict=True)))
     )
-    summary, choice = report.summary_table(GRID, done), Choice([metric], "steps")
-    table = study_charts(sweep_study(summary, curves, levels), choice)[0].table
+    summary, choice = tables.summary_table(GRID, done), PlotRequest([metric], "steps")
+    table = score_charts(sweep_results(summary, curves, levels), choice)[0].table
     level = table.iloc[1]
     assert (level["agent"], level["stream"], level["mean"] in scores) == (strongest, "tune", True)
     assert len(table) == 4
-    chart = study_charts(sweep_study(summary, curves), choice)[0]
+    chart = score_charts(sweep_results(summary, curves), choice)[0]
     assert "(on other episodes)" in chart.draw(chart.table).legends[0].texts[1].get_text()
 
 
@@ -128,15 +130,15 @@ def test_a_bad_value_of_training_is_refused_before_any_cell(tmp_path, text, mess
 
 
 def test_a_new_grid_removes_the_last_ones_figures_and_nothing_of_the_users(tmp_path):
-    Store(tmp_path).mark(["cost_vs_primaries.png"])
+    SweepFolder(tmp_path).mark(["cost_vs_primaries.png"])
     for name in ("cost_vs_primaries.png", "cost_vs_mine.png"):
         (tmp_path / name).touch()
-    Store(tmp_path).begin()
+    SweepFolder(tmp_path).begin()
     assert [path.name for path in tmp_path.glob("*.png")] == ["cost_vs_mine.png"]
 
 
 def test_a_users_table_of_the_same_name_stops_no_sweep_and_is_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "run_cell", lambda *_: Outcome(error="It broke."))
+    monkeypatch.setattr(workers, "run_cell", lambda *_: CellOutput(error="It broke."))
     monkeypatch.setattr(api, "curve_table", lambda *_: pd.DataFrame({"steps": [0]}))
     (tmp_path / "s.toml").write_text('agents = "exact"')
     (tmp_path / "curves.csv").write_text("steps,gap\n1,2")
@@ -180,17 +182,17 @@ def test_a_sweep_ends_with_figures_that_plot_draws_again(wsp):
 def test_tasks_on_their_own_scenarios_are_drawn_apart_and_tabulated_together():
     grid = Grid(tasks=["allocation", "weights"], agents=["reference"])
     scores = dict.fromkeys(("gap_db", "lifetime"), dict.fromkeys(("mean", "low", "high"), 1.0))
-    done = [report.Entry(point, "key", scores, [], None) for point in grid.points()]
-    charts = study_charts(sweep_study(report.summary_table(grid, done)), Choice())
+    done = [tables.CellResult(point, "key", scores, [], None) for point in grid.points()]
+    charts = score_charts(sweep_results(tables.summary_table(grid, done)), PlotRequest())
     assert {chart.name: chart.table["metric"].tolist() for chart in charts} == {
         "sweep_scores_at_allocation_pair": ["gap_db"],
         "sweep_scores_at_weights_lifetime": ["lifetime"],
     }
-    assert "| weights | lifetime | 1.0 |" in report.write_up(grid, done)
+    assert "| weights | lifetime | 1.0 |" in report.write_report(grid, done)
 
 
 def test_a_sweep_in_which_every_cell_fails_still_reports(wsp, monkeypatch):
-    monkeypatch.setattr(workers, "run_cell", lambda *_: Outcome(error="It broke."))
+    monkeypatch.setattr(workers, "run_cell", lambda *_: CellOutput(error="It broke."))
     Path("s.toml").write_text('agents = "exact"\noverrides.primaries = [1, 2]')
     assert "failures" in wsp("sweep s.toml --out out", status=1)
     assert Path("out/report.md").read_text().count("It broke.") == 2

@@ -10,9 +10,9 @@ from scipy import stats
 
 from wsp_env import InputError
 from wsp_experiments.output import write_csv
-from wsp_experiments.sweeps import report, software
+from wsp_experiments.sweeps import report, software, tables
 from wsp_experiments.sweeps.api import run_sweep
-from wsp_experiments.sweeps.grid import Grid, Point, read_grid
+from wsp_experiments.sweeps.grid import Grid, GridPoint, read_grid
 from wsp_experiments.sweeps.plan import make_plan
 
 REFERENCE = 'agents = ["reference"]\n'
@@ -47,7 +47,7 @@ def test_the_grid_is_every_combination_but_the_excluded(file):
     assert len(points) == (3 + 2) * 3
     overrides = {"fading.correlation": 0.9, "weights": [1, 2, 1], "subframes": 7}
     assert points[0][:2] == ("allocation", "pair")
-    assert points[-1] == Point("weights", "lifetime", overrides, "ppo", True, 5)
+    assert points[-1] == GridPoint("weights", "lifetime", overrides, "ppo", True, 5)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -170,8 +170,8 @@ def test_the_key_covers_the_packages_code_and_the_libraries(file, tmp_path, monk
 
 def entries(agent, means):
     return [
-        report.Entry(
-            Point("joint", "network", {}, agent, True, seed),
+        tables.CellResult(
+            GridPoint("joint", "network", {}, agent, True, seed),
             f"key{seed}",
             {} if mean is None else {"gap_db": {"mean": mean, "low": 0, "high": 9}},
             [],
@@ -183,22 +183,22 @@ def entries(agent, means):
 
 def test_intervals_across_seeds_are_students_and_leave_failures_out():
     done = entries("a", [1.0, None, 2.0, 3.0]) + entries("b", [5.0])
-    three, one = report.summary_table(Grid(), done).to_dict("records")
+    three, one = tables.summary_table(Grid(), done).to_dict("records")
     half = 4.302653 / 3**0.5  # t at 97.5% with 2 degrees of freedom; the deviation is 1
     assert [three["low"], three["mean"], three["high"]] == pytest.approx([2 - half, 2, 2 + half])
     assert (three["seeds"], three["failed"]) == (3, 1)
     assert np.isnan([one["low"], one["high"]]).all()
-    page = report.write_up(Grid(), done)
-    assert "| a (trained) | 3 of 4 | 2.00 [-0.48, 4.48] |" in page
-    assert "| b (trained) | 1 of 1 | 5.00 |" in page
+    page = report.write_report(Grid(), done)
+    assert "| a (trained) | 2.00 [-0.48, 4.48] (3 of 4 seeds) |" in page
+    assert "| b (trained) | 5.00 |" in page
 
 
 def test_a_users_text_stays_text(tmp_path):
     done = entries("=<b>|[x](y)\n# _z_", [1.0, None])
-    page = report.write_up(Grid(), done)
+    page = report.write_report(Grid(), done)
     assert page.count(r"=&lt;b&gt;\|\[x\](y) \# \_z\_") == 3
     assert "<" not in page
-    write_csv(report.tidy_table(Grid(), done), tmp_path / "table.csv")
+    write_csv(tables.tidy_table(Grid(), done), tmp_path / "table.csv")
     assert "\"'=<b>" in (tmp_path / "table.csv").read_text()
 
 
@@ -212,7 +212,7 @@ LOSER, WINNER = [4.53, 4.40, 4.73, 4.47, 4.30], [4.41, 4.31, 4.58, 4.37, 4.22]
 
 
 def test_the_chance_skew_of_a_few_seeds_does_not_widen_their_interval():
-    (row,) = report.summary_table(Grid(), entries("ppo", LOSER)).to_dict("records")
+    (row,) = tables.summary_table(Grid(), entries("ppo", LOSER)).to_dict("records")
     expected = stats.ttest_1samp(LOSER, 0).confidence_interval()
     assert (row["low"], row["high"]) == pytest.approx(expected)
 
@@ -222,9 +222,9 @@ def test_differences_are_paired_by_seed_and_leave_out_a_seed_that_either_agent_l
     done = [e._replace(point=e.point._replace(trained=False)) for e in baselines]
     done += entries("ppo", [*LOSER, 9.0])[::-1]
     assert "| ppo (trained) − bayes | gap (dB) | 0.11 [0.07, 0.14] | 5 of 5 seeds |" in (
-        report.write_up(Grid(), done)
+        report.write_report(Grid(), done)
     )
-    table = report.difference_table(Grid(), done).set_index(["agent", "minus"])
+    table = tables.difference_table(Grid(), done).set_index(["agent", "minus"])
     assert list(table.index) == [("bayes", "reference"), ("ppo", "reference"), ("ppo", "bayes")]
     expected = stats.ttest_rel(LOSER, WINNER).confidence_interval()
     assert table.loc[("ppo", "bayes"), ["low", "high"]].tolist() == pytest.approx(expected)
@@ -233,7 +233,7 @@ def test_differences_are_paired_by_seed_and_leave_out_a_seed_that_either_agent_l
 
 def test_a_note_whose_figures_differ_between_seeds_is_given_once():
     done = [e._replace(notes=[f"It is {e.point.seed}.25%."]) for e in entries("a", [1.0, 2.0])]
-    page = report.write_up(Grid(), done)
+    page = report.write_report(Grid(), done)
     assert "in 2 of 2 seeds, with the figures of the first: It is 0.25%." in page
 
 

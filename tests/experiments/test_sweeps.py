@@ -12,7 +12,9 @@ import socket
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
+import distributed
 import numpy as np
 import pandas as pd
 import psutil
@@ -28,7 +30,7 @@ from wsp_experiments.sweeps import workers
 from wsp_experiments.sweeps.api import run_sweep
 from wsp_experiments.sweeps.cell import Cell, run_cell
 from wsp_experiments.sweeps.plan import make_plan
-from wsp_experiments.sweeps.store import Store
+from wsp_experiments.sweeps.store import SweepFolder
 
 GRID = """
 scenarios = ["site.toml"]
@@ -80,9 +82,9 @@ def finished(out):
 
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
+def finished_sweep(tmp_path_factory):
     """A folder with a sweep file, and in `whole` the results of an undisturbed local run."""
-    folder = tmp_path_factory.mktemp("study")
+    folder = tmp_path_factory.mktemp("finished_sweep")
     np.save(folder / "gains.npy", np.random.default_rng(0).exponential(1e6, (60, 1, 1, 4)))
     (folder / "site.toml").write_text('subframes = 5\ntrace.file = "gains.npy"')
     for name, text in {"sweep.toml": GRID, "gated.py": GATED, "margin.txt": "2"}.items():
@@ -136,10 +138,10 @@ def cluster(start, tmp_path):
 
 
 @pytest.mark.slow
-def test_each_row_is_what_evaluate_gives_and_trained_runs_come_back(study):
+def test_each_row_is_what_evaluate_gives_and_trained_runs_come_back(finished_sweep):
     exact = dict.fromkeys(("mean", "low", "high"), float)
-    table = pd.read_csv(study / "whole" / "results.csv", converters=exact)
-    run = study / "whole" / "cells" / table["cell"].iloc[-1] / "run"
+    table = pd.read_csv(finished_sweep / "whole" / "results.csv", converters=exact)
+    run = finished_sweep / "whole" / "cells" / table["cell"].iloc[-1] / "run"
     agents = {"gated:make": "margin:2", "ppo": str(run)}
     expected = evaluate("allocation", run / "scenario.toml", agents, episodes=4, seed=3).agents
     found = {
@@ -151,12 +153,22 @@ def test_each_row_is_what_evaluate_gives_and_trained_runs_come_back(study):
 
 
 @pytest.mark.slow
-def test_a_killed_local_sweep_resumes_and_a_killed_cell_is_run_again(study, start, gate, tmp_path):
+def test_a_killed_local_sweep_resumes_and_a_killed_cell_is_run_again(
+    finished_sweep, start, gate, tmp_path
+):
     out = tmp_path / "out"
-    shutil.copytree(study / "whole", out)
-    (_, gated), _ = make_plan(study / "sweep.toml").cells
+    shutil.copytree(finished_sweep / "whole", out)
+    (_, gated), _ = make_plan(finished_sweep / "sweep.toml").cells
     (out / "cells" / gated.key / "result.json").unlink()
-    command = ["wsp_experiments", "sweep", study / "sweep.toml", "--out", out, "--workers", 1]
+    command = [
+        "wsp_experiments",
+        "sweep",
+        finished_sweep / "sweep.toml",
+        "--out",
+        out,
+        "--workers",
+        1,
+    ]
     sweep = start(*command)
     cell = next_at(gate)
     sweep.kill()
@@ -169,16 +181,16 @@ def test_a_killed_local_sweep_resumes_and_a_killed_cell_is_run_again(study, star
     next_at(gate).kill()
     shutil.rmtree(gate)
     assert sweep.wait() == 0
-    assert tables(out) == tables(study / "whole")
+    assert tables(out) == tables(finished_sweep / "whole")
     assert kept.stat().st_mtime_ns == written
 
 
 @pytest.mark.slow
 def test_dask_gives_the_same_tables_though_the_sweep_and_a_worker_are_killed(
-    study, start, cluster, gate, tmp_path
+    finished_sweep, start, cluster, gate, tmp_path
 ):
     (address, processes), out, sent = cluster, tmp_path / "out", tmp_path / "sent"
-    shutil.copytree(study, sent, ignore=shutil.ignore_patterns("whole"))
+    shutil.copytree(finished_sweep, sent, ignore=shutil.ignore_patterns("whole"))
     command = [
         "wsp_experiments",
         "sweep",
@@ -201,26 +213,54 @@ def test_dask_gives_the_same_tables_though_the_sweep_and_a_worker_are_killed(
     until(lambda: is_gone(cell))
     shutil.rmtree(gate)
     assert sweep.wait() == 0
-    assert tables(out) == tables(study / "whole")
+    assert tables(out) == tables(finished_sweep / "whole")
 
 
 @pytest.mark.slow
-def test_a_failed_cell_spares_the_others_and_a_runs_folder_travels(study, tmp_path):
-    (run,) = (study / "whole").glob("cells/*/run")
+def test_dasks_private_state_still_shows_that_a_running_task_was_cancelled(cluster, gate):
+    def wait_to_be_cancelled():
+        is_cancelled = workers.cancellation_check()
+        (gate / "started").write_text(str(is_cancelled()))
+        while not is_cancelled():
+            time.sleep(0.05)
+        (gate / "noticed").touch()
+
+    with Client(cluster[0], timeout=PATIENCE_S, set_as_default=False) as client:
+        task = client.submit(wait_to_be_cancelled)
+        assert (
+            until(lambda: (gate / "started").exists() and (gate / "started").read_text()) == "False"
+        )
+        task.cancel()
+        until((gate / "noticed").exists)
+
+
+@pytest.mark.parametrize(
+    "state", [None, SimpleNamespace(tasks={}), SimpleNamespace(tasks={"k": 1})]
+)
+def test_without_dasks_private_state_a_cell_runs_to_its_end(state, monkeypatch):
+    worker = SimpleNamespace(state=state, get_current_task=lambda: "k")
+    monkeypatch.setattr(distributed, "get_worker", lambda: worker)
+    with pytest.warns(UserWarning, match="cells run on"):
+        assert workers.cancellation_check()() is False
+
+
+@pytest.mark.slow
+def test_a_failed_cell_spares_the_others_and_a_runs_folder_travels(finished_sweep, tmp_path):
+    (run,) = (finished_sweep / "whole").glob("cells/*/run")
     shutil.copytree(run, tmp_path / "mine")
     (tmp_path / "faulty.py").write_text("def make(env):\n    print('so far')\n    return 1 / 0")
     file, out = tmp_path / "sweep.toml", tmp_path / "out"
     grid = 'agents = ["faulty:make", "mine"]\nscenarios = "mine/scenario.toml"\nseeds = 3'
     file.write_text(grid + "\nepisodes = 4")
     assert CliRunner().invoke(app, ["sweep", str(file), "--out", str(out)]).exit_code == 1
-    trained = pd.read_csv(study / "whole" / "results.csv").query("trained")
+    trained = pd.read_csv(finished_sweep / "whole" / "results.csv").query("trained")
     assert pd.read_csv(out / "results.csv")["mean"].tolist() == trained["mean"].tolist()
     assert "faulty:make, seed 3. ZeroDivisionError" in (out / "report.md").read_text()
     (failure,) = (out / "failures").iterdir()
     assert "1 / 0" in failure.read_text()
     assert "so far" in failure.read_text()
 
-    store = Store(out)
+    store = SweepFolder(out)
     assert [bool(store.read(cell)) for _, cell in make_plan(file).cells] == [False, True]
     with np.load(run / "weights.npz") as weights:
         np.savez(tmp_path / "mine" / "weights.npz", **{k: v * 2 for k, v in weights.items()})
@@ -228,14 +268,16 @@ def test_a_failed_cell_spares_the_others_and_a_runs_folder_travels(study, tmp_pa
 
 
 @pytest.mark.slow
-def test_a_finished_sweep_runs_nothing_and_a_misplaced_result_is_not_trusted(study, tmp_path):
-    shutil.copytree(study / "whole", tmp_path / "out")
-    sweep = run_sweep(study / "sweep.toml", tmp_path / "out")
+def test_a_finished_sweep_runs_nothing_and_a_misplaced_result_is_not_trusted(
+    finished_sweep, tmp_path
+):
+    shutil.copytree(finished_sweep / "whole", tmp_path / "out")
+    sweep = run_sweep(finished_sweep / "sweep.toml", tmp_path / "out")
     assert sweep.reused == sweep.cells == 2
-    assert tables(tmp_path / "out") == tables(study / "whole")
+    assert tables(tmp_path / "out") == tables(finished_sweep / "whole")
     first, second = finished(tmp_path / "out")
     shutil.copy(first, second)
-    store, plan = Store(tmp_path / "out"), make_plan(study / "sweep.toml")
+    store, plan = SweepFolder(tmp_path / "out"), make_plan(finished_sweep / "sweep.toml")
     assert [cell.key for _, cell in plan.cells if store.read(cell)] == [first.parent.name]
     first.write_text(first.read_text()[:100])
     assert not any(store.read(cell) for _, cell in plan.cells)
@@ -255,11 +297,11 @@ def test_a_cell_that_always_dies_is_given_up(monkeypatch, tmp_path):
 
 
 @pytest.mark.slow
-def test_an_absent_scheduler_is_named_and_the_last_tables_are_kept(study, monkeypatch):
+def test_an_absent_scheduler_is_named_and_the_last_tables_are_kept(finished_sweep, monkeypatch):
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
     with contextlib.closing(socket.socket()) as deaf:
         deaf.bind(("127.0.0.1", 0))  # this test's own port, on which nothing listens
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(InputError, match=f"Cannot reach a Dask scheduler at {address}"):
-            run_sweep(study / "sweep.toml", study / "whole", scheduler=address)
-    assert (study / "whole" / "results.csv").exists()
+            run_sweep(finished_sweep / "sweep.toml", finished_sweep / "whole", scheduler=address)
+    assert (finished_sweep / "whole" / "results.csv").exists()

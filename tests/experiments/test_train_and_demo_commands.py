@@ -7,7 +7,7 @@ import pytest
 from matplotlib.image import imread
 
 from wsp_agents.training import read_run
-from wsp_experiments.learning import learning_curve
+from wsp_experiments.figures.learning_curve import learning_curve
 
 TRAIN = (
     "train --task weights --set primaries=2 --set subframes=9 --steps 256 --scorings 2 --out run"

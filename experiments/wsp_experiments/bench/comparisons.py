@@ -16,7 +16,7 @@ from wsp_experiments.bench.carrier import schedule_beside_every_pair
 from wsp_experiments.bench.timing import Measurement, Timer, side_by_side, stepper, timed
 
 _PAIRS = 16_384
-_COPIES = 1024
+_SUB_ENVIRONMENTS = 1024
 
 
 class Comparison(NamedTuple):
@@ -78,17 +78,23 @@ def _env_beside(env_id: str, peer_id: str, peer_steps: int, repeats: int) -> Mea
         return side_by_side(timed(ours, 1, 4000), timed(peer, 1, peer_steps), repeats)
 
 
-def _copies_beside_cartpole(repeats: int) -> Measurement:
+def _vector_beside_cartpole(repeats: int) -> Measurement:
     ours, peer = (
-        timed(stepper(gym.make_vec(env_id, _COPIES, "vector_entry_point")), _COPIES, 202)
+        timed(
+            stepper(gym.make_vec(env_id, _SUB_ENVIRONMENTS, "vector_entry_point")),
+            _SUB_ENVIRONMENTS,
+            202,
+        )
         for env_id in ("wsp/Allocation-v0", "CartPole-v1")
     )
     return side_by_side(ours, peer, repeats)
 
 
 def _two_threads_beside_one(repeats: int) -> Measurement:
-    two, one = (stepper(gym.make_vec("wsp/Joint-v0", _COPIES, threads=n)) for n in (2, 1))
-    found = side_by_side(timed(two, _COPIES, 25), timed(one, _COPIES, 25), repeats)
+    two, one = (stepper(gym.make_vec("wsp/Joint-v0", _SUB_ENVIRONMENTS, threads=n)) for n in (2, 1))
+    found = side_by_side(
+        timed(two, _SUB_ENVIRONMENTS, 25), timed(one, _SUB_ENVIRONMENTS, 25), repeats
+    )
     if not data_equivalence(two(), one(), exact=True):
         raise RuntimeError("Two threads gave other results than one.")
     return found
@@ -146,7 +152,7 @@ COMPARISONS = {
         "mobile_env",
     ),
     "cartpole": Comparison(
-        "1,024 Allocation on pair", "1,024 native CartPole-v1", 0.1, _copies_beside_cartpole
+        "1,024 Allocation on pair", "1,024 native CartPole-v1", 0.1, _vector_beside_cartpole
     ),
     "threads": Comparison("1,024 Joint, two threads", "one thread", 1.6, _two_threads_beside_one),
     "ppo": Comparison(

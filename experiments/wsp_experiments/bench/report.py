@@ -73,7 +73,14 @@ def as_markdown(results: dict[str, Any]) -> str:
         ]
         parts.append(_table(header, rows))
     if "growth" in results:
-        header = ["Links", "Copies", "Steps", "µs a step", "µs a pair", "Peak memory (MB)"]
+        header = [
+            "Links",
+            "Sub-environments",
+            "Steps",
+            "µs a step",
+            "µs a pair",
+            "Peak memory (MB)",
+        ]
         rows = [
             [f"{job['links']}×{job['links']}", f"{job['copies']:,}", f"{job['steps']:,}"]
             + [_number(job[key]) for key in ("step_us", "pair_us", "peak_mb")]

@@ -22,15 +22,15 @@ _FIRST_STEP = (
 
 
 def growth(repeats: int) -> list[dict[str, Any]]:
-    """Joint on `network`, as links, copies and the run's length grow in turn."""
+    """Joint on `network`, as links, sub-environments and the run's length grow in turn."""
     jobs = [(links, 1, 101) for links in (1, 2, 4, 8, 16, 32, 64, 128)]
-    jobs += [(4, copies, 101 if copies < 4096 else 10) for copies in (16, 256, 1024, 16_384)]
+    jobs += [(4, num_envs, 101 if num_envs < 4096 else 10) for num_envs in (16, 256, 1024, 16_384)]
     jobs += [(4, 16, 1010), (4, 16, 10_100)]
     return [_job(*job, repeats) for job in jobs]
 
 
-def _job(links: int, copies: int, steps: int, repeats: int) -> dict[str, Any]:
-    make = partial(gym.make_vec, "wsp/Joint-v0", copies, primaries=links, secondaries=links)
+def _job(links: int, num_envs: int, steps: int, repeats: int) -> dict[str, Any]:
+    make = partial(gym.make_vec, "wsp/Joint-v0", num_envs, primaries=links, secondaries=links)
     timer = timed(stepper(make()), 1, steps)
     seconds = statistics.median(timer() for _ in range(min(repeats, 3)))
     # Kernels allocate nothing, so tracing Python's and NumPy's allocations sees all the memory.
@@ -46,10 +46,10 @@ def _job(links: int, copies: int, steps: int, repeats: int) -> dict[str, Any]:
         tracemalloc.stop()
     return {
         "links": links,
-        "copies": copies,
+        "copies": num_envs,
         "steps": steps,
         "step_us": seconds * 1e6,
-        "pair_us": seconds * 1e6 / (copies * links**2),
+        "pair_us": seconds * 1e6 / (num_envs * links**2),
         "peak_mb": peak / 1e6,
     }
 

@@ -26,10 +26,10 @@ def demo(
     """Train PPO on Rates for a minute or two, and score it between the letter and the bound."""
     from wsp_agents.training.api import saved_run
     from wsp_agents.training.runs import CHECKPOINT, CURVE_FIGURE, RECORD, RUN_FILES, read_run
-    from wsp_experiments.learning import train_with_display
+    from wsp_experiments.figures.learning_curve import train_with_display
     from wsp_experiments.output import written
     from wsp_experiments.scoring import api
-    from wsp_experiments.scoring.table import print_scores
+    from wsp_experiments.scoring.printing import print_scores
 
     out = out.expanduser()
     taken = [name for name in (*RUN_FILES, *_SCORE_FILES) if (out / name).exists()]

@@ -60,7 +60,7 @@ def evaluate(
 
     from wsp_experiments.output import written
     from wsp_experiments.scoring import api, varying
-    from wsp_experiments.scoring.table import print_scores, print_variation
+    from wsp_experiments.scoring.printing import print_scores, print_variation
 
     agents = agent or ["reference"]
     options: dict[str, Any] = {

@@ -30,7 +30,13 @@ def leaderboard(
 
     A scenario that would only repeat another's scores is left out unless you name it.
     """
-    from wsp_experiments.leaderboard import MARK, find_boards, has_bound, score_board, write_page
+    from wsp_experiments.scoring.leaderboard import (
+        MARK,
+        find_boards,
+        has_bound,
+        score_board,
+        write_page,
+    )
 
     boards = find_boards(task or (), scenario or ())
     check_targets([out], Path(__file__), force or _begins_with(out, MARK))

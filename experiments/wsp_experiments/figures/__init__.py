@@ -1,3 +1,1 @@
-"""The one look of every figure, and the kinds of figure that several commands draw."""
-
-REFERENCE = "reference"  # the agent that every figure draws alike
+"""Figures: their shared style, the kinds of plot, and which ones each kind of result gets."""

@@ -30,11 +30,14 @@ def draw_frame(agents: Sequence[str], seed: int = 0, **options: Any) -> Figure:
         ratios: dict[str, Any] = {"width_ratios": [3, 2], "height_ratios": [3] + [2] * len(agents)}
         axes: dict[Any, Any] = figure.subplot_mosaic(names, sharex=True, **ratios)
         _draw_channel(axes["channel"], max(frames, key=len))
-        looks, top = style.looks(agents), max(s.credited[0].sum() for f in frames for s in f)
+        styles, top = (
+            style.line_styles(agents),
+            max(s.credited[0].sum() for f in frames for s in f),
+        )
         for row, (name, frame) in enumerate(zip(agents, frames, strict=True)):
-            _draw_rates(axes[row], frame, looks[name].label)
+            _draw_rates(axes[row], frame, styles[name].label)
             axes[row].set_ylim(0, 1.05 * top)
-            axes["power"].plot(_times(frame), [1e3 * s.wsp for s in frame], **looks[name].line())
+            axes["power"].plot(_times(frame), [1e3 * s.wsp for s in frame], **styles[name].line())
         axes[0].legend(loc="upper left", ncols=2)
         axes[len(agents) - 1].set_xlabel("Subframe")
         axes["power"].set(xlabel="Subframe", ylabel="WSP (mW)", title="Power", ylim=(0, None))

@@ -1,13 +1,13 @@
 """How figures look: legible at a column's width, in greyscale, and where curves coincide."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from wsp_experiments.figures import REFERENCE
+from wsp_experiments.scoring.metrics import REFERENCE
 
 COLUMN, PAGE = 3.5, 7.16  # the widths of a two-column journal, in inches
 RC: dict[Any, Any] = {
@@ -28,15 +28,16 @@ RC: dict[Any, Any] = {
 }
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 
-# The three cycles have lengths with no common factor, so that looks seldom repeat. Markers are
+# The three cycles have lengths with no common factor, so that styles seldom repeat. Markers are
 # hollow and differ in size, so that each shows where curves coincide.
 _COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, "0.45")
 _MARKERS = (("s", 7), ("o", 4.5), ("^", 8), ("D", 5.5), ("v", 7.5), ("x", 5), ("p", 9))
 _DASHES = ("--", "-.", ":", (0, (7, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
+_FLOORS = ("random", "max_power")
 _LINE = 56  # the letters that fit across a column
 
 
-class Look(NamedTuple):
+class LineStyle(NamedTuple):
     """How one series is drawn."""
 
     label: str
@@ -44,23 +45,30 @@ class Look(NamedTuple):
     marker: str
     markersize: float
     linestyle: Any
+    is_floor: bool = False  # it may be left off an axis, where it would squeeze the others together
 
     def line(self) -> dict[str, Any]:
         """The arguments of `Axes.plot`."""
-        return self._asdict() | {"markerfacecolor": "none", "markeredgewidth": 0.8}
+        drawn = {key: value for key, value in self._asdict().items() if key != "is_floor"}
+        return drawn | {"markerfacecolor": "none", "markeredgewidth": 0.8}
 
 
-def looks(names: Iterable[str], reference: str = REFERENCE) -> dict[str, Look]:
-    """A look for each name, by its place. The reference is always the solid black line."""
+def line_styles(
+    names: Iterable[str], original_names: Mapping[str, str] | None = None
+) -> dict[str, LineStyle]:
+    """A style for each name, by its place. The reference is always the solid black line.
+
+    `original_names` gives the agent behind each name that a user chose.
+    """
     found, place = {}, 0
     for name in dict.fromkeys(names):
-        label = plain_label(name)
-        if name == reference:
-            found[name] = Look(label, "black", "+", 7, "-")
+        label, agent = plain_label(name), (original_names or {}).get(name, name)
+        if agent == REFERENCE:
+            found[name] = LineStyle(label, "black", "+", 7, "-")
             continue
         colour, dashes = _COLOURS[place % len(_COLOURS)], _DASHES[place % len(_DASHES)]
         marker, size = _MARKERS[place % len(_MARKERS)]
-        found[name] = Look(label, colour, marker, size, dashes)
+        found[name] = LineStyle(label, colour, marker, size, dashes, is_floor=agent in _FLOORS)
         place += 1
     return found
 

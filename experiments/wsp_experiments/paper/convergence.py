@@ -14,7 +14,7 @@ import pandas as pd
 from wsp_env import achieved_rates, allocate
 from wsp_experiments.paper import setting
 from wsp_experiments.paper.comparison import servable
-from wsp_experiments.paper.printed import FAILURES, algorithm_1, make_link
+from wsp_experiments.paper.printed_algorithm import FAILURES, algorithm_1, make_link
 from wsp_experiments.paper.setting import FIG6_PT_SR_M, FIG6_QOS, QOS_SECONDARY, RADIO, TOLERANCE
 
 TOLERANCES = (TOLERANCE, 1e-3)

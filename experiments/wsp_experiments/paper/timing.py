@@ -59,8 +59,8 @@ class _Case(NamedTuple):
 
 
 def _case(method: str, gains: np.ndarray, radio: Radio, batch: bool, **labels: Any) -> _Case:
-    copies = _BATCH // len(gains) if batch and method != "exhaustive" else 1
-    rows = np.tile(gains, (copies, 1))
+    repeats = _BATCH // len(gains) if batch and method != "exhaustive" else 1
+    rows = np.tile(gains, (repeats, 1))
     if method == "contract":
         call = functools.partial(best_offers, rows, np.ones((len(rows), 3)), FIG6_QOS, radio)
     else:

@@ -31,11 +31,10 @@ from wsp_env.toolkit import (
 )
 from wsp_experiments.output import progress_bar
 from wsp_experiments.scoring import notes as noted
-from wsp_experiments.scoring.entrants import enter
-from wsp_experiments.scoring.history import History
+from wsp_experiments.scoring.agents import prepare_agents
+from wsp_experiments.scoring.intervals import independent_stretches
 from wsp_experiments.scoring.outage_floor import outage_floor
-from wsp_experiments.scoring.overlap import independent_stretches
-from wsp_experiments.scoring.results import Evaluation
+from wsp_experiments.scoring.results import BatteryHistory, Evaluation
 
 _MOST_EPISODES = 1_000_000
 _COORDINATES = ("env_id", "action_type")
@@ -44,7 +43,7 @@ _COORDINATES = ("env_id", "action_type")
 class _Played(NamedTuple):
     table: pd.DataFrame  # a row for each episode
     decision_time_us: float
-    history: History
+    history: BatteryHistory
 
 
 def evaluate(
@@ -113,7 +112,7 @@ def prepare(
     env: Any = gym.make(
         gym.spec(usual.env_id), scenario=scenario, action_type=usual.action_type, **options
     )
-    entrants, early = enter(
+    prepared, early = prepare_agents(
         agents, env, seed, usual.env_id if task != chosen.name else None, action_type
     )
     early += unused_keys(scenario, own_channel=asked["channel"] is not None)
@@ -127,9 +126,9 @@ def prepare(
         with progress_bar(asked["progress"]) as bar:
             play = partial(_play, episodes, seed, bar)
             played, homes = {}, {}
-            for name, entrant in entrants.items():
+            for name, agent in prepared.items():
                 attempt = partial(play, name, options=options)
-                played[name], own, guesses = play_at_home(entrant.homes, attempt, entrant.is_bare)
+                played[name], own, guesses = play_at_home(agent.homes, attempt, agent.is_bare)
                 homes[name] = {key: getattr(own, key) for key in _COORDINATES}
                 notes += [f"{name}: {note}" for note in guesses]
             tables = {name: found.table for name, found in played.items()}
@@ -152,7 +151,7 @@ def prepare(
             "played": homes,
         }
         notes += noted.on_unserved_links(tables)
-        targets = {name: entrant.target_outage or np.inf for name, entrant in entrants.items()}
+        targets = {name: agent.target_outage or np.inf for name, agent in prepared.items()}
         if missed := [n for n, table in tables.items() if table["outage_rate"].mean() > targets[n]]:
             floors = outage_floor(Coordinates(chosen.name, scenario), options, episodes, seed)
             notes += [noted.on_missed_target(n, targets[n], tables[n], floors) for n in missed]
@@ -179,7 +178,7 @@ def _play(
     coordinates: Coordinates,
     options: dict[str, Any],
 ) -> _Played:
-    history, shown = History(), bar.add_task(label.replace("[", r"\["), total=episodes)
+    history, shown = BatteryHistory(), bar.add_task(label.replace("[", r"\["), total=episodes)
     begun = 0
 
     def watch(running: np.ndarray, subframes: Subframe) -> None:

@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from numpy.typing import ArrayLike
+from scipy import signal, stats
 
 from wsp_env import Scenario
+from wsp_env.toolkit import stream_rows
 from wsp_experiments.scoring.metrics import METRICS
 
 Interval = dict[str, float]  # mean, low, high
 Scores = dict[str, dict[str, Interval]]  # by agent, then by metric
 
 _TAIL = 0.025
-_ANY = (-math.inf, math.inf)
+_MOST_VALUES = 2**21  # a large trace's memory is judged from some of its links
+_NO_LIMITS = (-math.inf, math.inf)
 
 
 def intervals(
@@ -34,7 +37,7 @@ def intervals(
         values, metric = column.dropna().to_numpy(float), METRICS.get(str(name))
         if not len(values):
             continue
-        least, most = _ANY if metric is None else metric.limits(scenario)
+        least, most = _NO_LIMITS if metric is None else metric.limits(scenario)
         if differences:
             found[str(name)] = interval(values, (least - most, most - least), stretches)
         elif metric is not None and metric.yes_or_no and len(values) > 1:
@@ -45,7 +48,7 @@ def intervals(
 
 
 def interval(
-    values: np.ndarray, limits: tuple[float, float] = _ANY, stretches: float = math.inf
+    values: np.ndarray, limits: tuple[float, float] = _NO_LIMITS, stretches: float = math.inf
 ) -> Interval:
     """Student's t interval, widened for skew and cut to `limits`. Equal values give no width.
 
@@ -58,11 +61,11 @@ def interval(
     if np.ptp(values) == 0:
         return dict.fromkeys(("mean", "low", "high"), float(values[0]))
     count, spread = len(values), float(values.std(ddof=1))
-    worth = _worth(count, stretches)
-    error = spread / math.sqrt(worth)
+    effective_count = _effective_count(count, stretches)
+    error = spread / math.sqrt(effective_count)
     t = float(stats.t.isf(_TAIL, min(count, max(stretches, 2)) - 1))
     cubes = float((((values - mean) / spread) ** 3).sum()) if count > 2 and spread else 0.0
-    skew = cubes * count / max((count - 1) * (count - 2), 1) / math.sqrt(worth)
+    skew = cubes * count / max((count - 1) * (count - 2), 1) / math.sqrt(effective_count)
     low = mean - error * max(t, _hall(t, skew))
     high = mean + error * max(t, -_hall(-t, skew))
     if limits[0] >= 0 and mean > 0:
@@ -71,12 +74,13 @@ def interval(
     return {"mean": mean, "low": float(min(low, mean)), "high": float(max(high, mean))}
 
 
-def interval_over_seeds(means: np.ndarray, limits: tuple[float, float] = _ANY) -> Interval:
+def interval_over_seeds(values: ArrayLike, limits: tuple[float, float] = _NO_LIMITS) -> Interval:
     """Student's t interval, cut to `limits`. One seed gives none, so its ends are NaN.
 
     Each value is a mean of many episodes, and so nearly normal. A correction for skew would only
     follow the chance skew of a few seeds.
     """
+    means = np.asarray(values, float)
     mean, count = float(means[0] if np.ptp(means) == 0 else means.mean()), len(means)
     if count == 1:
         return {"mean": mean, "low": math.nan, "high": math.nan}
@@ -85,7 +89,7 @@ def interval_over_seeds(means: np.ndarray, limits: tuple[float, float] = _ANY) -
     return {"mean": mean, "low": min(low, mean), "high": max(high, mean)}
 
 
-def _worth(count: int, stretches: float) -> float:
+def _effective_count(count: int, stretches: float) -> float:
     """How many independent values are as good: the luck of the draw and of the trace add up."""
     return 1 / (1 / count + 1 / max(stretches - 1, 1))
 
@@ -98,8 +102,34 @@ def _hall(quantile: float, skew: float) -> float:
 
 
 def _clopper_pearson(values: np.ndarray, stretches: float) -> Interval:
-    mean, worth = float(values.mean()), _worth(len(values), stretches)
-    yes, no = mean * worth, (1 - mean) * worth
+    mean, effective_count = float(values.mean()), _effective_count(len(values), stretches)
+    yes, no = mean * effective_count, (1 - mean) * effective_count
     low = float(stats.beta.ppf(_TAIL, yes, no + 1)) if yes else 0.0
     high = float(stats.beta.isf(_TAIL, yes + 1, no)) if no else 1.0
     return {"mean": mean, "low": low, "high": high}
+
+
+def independent_stretches(scenario: Scenario, stream: str, played: float) -> float:
+    """The rows that `stream` can reach, over the rows in an episode plus the trace's memory.
+
+    `played` is the mean number of subframes in an episode.
+    """
+    assert scenario.trace is not None
+    whole = np.load(scenario.trace.file, mmap_mode="r")
+    gains = stream_rows(whole, scenario.trace.train_share, stream)
+    reached = len(gains) - scenario.report.delay - scenario.subframes + played
+    return max(reached / (played + _autocorrelation_time(gains.reshape(len(gains), -1)) - 1), 1.0)
+
+
+def _autocorrelation_time(gains: np.ndarray) -> float:
+    """The integrated autocorrelation time, in rows, of the links' gains in dB. 1 is no memory."""
+    count = min(gains.shape[1], max(4, _MOST_VALUES // len(gains)))
+    links = np.random.default_rng(0).permutation(gains.shape[1])[:count]
+    chosen = np.asarray(gains[:, links], float)
+    levels = np.log(chosen + 1e-6 * chosen.mean(axis=0) + np.finfo(float).tiny)  # a link may be 0
+    if not np.ptp(levels, axis=0).any():
+        return 1.0
+    levels -= levels.mean(axis=0)
+    covariance = signal.fftconvolve(levels, levels[::-1], axes=0)[len(levels) - 1 :].sum(axis=1)
+    until_zero = covariance[: np.argmax(covariance <= 0)]
+    return float(2 * until_zero.sum() / covariance[0] - 1)

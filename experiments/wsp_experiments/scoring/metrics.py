@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from wsp_env import Scenario
 from wsp_env.tasks import find_task
 
+REFERENCE = "reference"  # the agent that gaps are measured from
+
 _Limit = float | Callable[[Scenario], float]
 
 

@@ -2,18 +2,40 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from wsp_env import Scenario
-from wsp_experiments.scoring.history import History
+from wsp_env import Scenario, Subframe
 from wsp_experiments.scoring.intervals import Interval, Scores, intervals
-from wsp_experiments.scoring.saved import FORMAT_VERSION
+from wsp_experiments.scoring.saved import EPISODES, FORMAT_VERSION, RESULTS
+
+_HISTORY_POINTS = 2000
+
+
+@dataclass
+class BatteryHistory:
+    """Charges and weights through the first episode, thinned to a few thousand points."""
+
+    subframe: list[int] = field(default_factory=list)
+    charge_j: list[np.ndarray] = field(default_factory=list)
+    weights: list[np.ndarray] = field(default_factory=list)
+    stride: int = 1
+
+    def add(self, s: Subframe) -> None:
+        """Keep the subframe of the first sub-environment."""
+        if s.depleted[0] < 0 and s.lifetime[0] % self.stride == 0:
+            self.subframe.append(int(s.lifetime[0]))
+            self.charge_j.append(s.charge_j[0].copy())
+            self.weights.append(s.weights[0].copy())
+        if len(self.subframe) == 2 * _HISTORY_POINTS:
+            self.stride *= 2
+            del self.subframe[::2], self.charge_j[::2], self.weights[::2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +48,7 @@ class Evaluation:
     episodes: pd.DataFrame  # one row for each agent and episode
     decision_time_us: dict[str, float]
     notes: list[str]
-    _histories: dict[str, History]
+    _histories: dict[str, BatteryHistory]
 
     @cached_property
     def agents(self) -> Scores:
@@ -67,12 +89,11 @@ class Evaluation:
     def save(self, folder: Path | str) -> list[Path]:
         """Write results.json, episodes.csv, the figures and the tables. Returns their paths."""
         from wsp_experiments.figures.chart import write_all  # matplotlib is slow to import
-        from wsp_experiments.scoring.figures import battery_table
-        from wsp_experiments.scoring.outputs import EPISODES, RESULTS, evaluation_outputs
+        from wsp_experiments.figures.results import evaluation_outputs
 
         record, course = self.to_dict(), None
         if self.scenario.has_batteries:
-            course = battery_table(self._histories, self.scenario)
+            course = _battery_table(self._histories, self.scenario)
         charts, tables = evaluation_outputs(record, self.episodes, course)
         text = json.dumps(record, indent=2, allow_nan=False) + "\n"
         files = {RESULTS: text, EPISODES: self.episodes, **tables}
@@ -88,3 +109,21 @@ class Evaluation:
             str(name): rows.set_index("episode").select_dtypes(["number", "bool"]).astype(float)
             for name, rows in self.episodes.groupby("agent", sort=False)
         }
+
+
+def _battery_table(histories: dict[str, BatteryHistory], scenario: Scenario) -> pd.DataFrame:
+    """Every node's charge and weight through the first episode. Mains power has no share."""
+    capacity, parts = scenario.node_battery_j, []
+    for name, history in histories.items():
+        charge_j = np.reshape(history.charge_j, (-1, scenario.nodes))
+        weights = np.reshape(history.weights, (-1, scenario.nodes)) / max(scenario.weights)
+        columns = {
+            "agent": name,
+            "node": np.tile(scenario.node_names, len(charge_j)),
+            "subframe": np.repeat(np.array(history.subframe, int), scenario.nodes),
+            "charge_share": (charge_j / np.where(np.isfinite(capacity), capacity, np.nan)).ravel(),
+            "weight_db": 10 * np.log10(np.where(weights > 0, weights, np.nan)).ravel(),
+        }
+        # An agent that completes no subframe keeps a row, and so its panels.
+        parts.append(pd.DataFrame(columns if len(charge_j) else [{"agent": name}]))
+    return pd.concat(parts).reindex(columns=list(columns))

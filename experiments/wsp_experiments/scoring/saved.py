@@ -1,4 +1,4 @@
-"""Reading saved results again."""
+"""The files of saved results: their names, and reading them again."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -13,6 +13,8 @@ from wsp_env.files import Column, read_json, read_numbers, read_table
 from wsp_experiments.output import from_text
 from wsp_experiments.scoring.metrics import METRICS
 
+RESULTS, EPISODES, BATTERIES = "results.json", "episodes.csv", "batteries.csv"
+VARIED, VARIED_TABLE, VARIED_EPISODES = "vary.json", "vary.csv", "vary_episodes.csv"
 FORMAT_VERSION = 1  # of results.json and vary.json
 _CURE = "Restore the file, or run the command that wrote it again."
 
@@ -20,7 +22,7 @@ _CURE = "Restore the file, or run the command that wrote it again."
 def read_record(path: Path, newest: int) -> dict[str, Any]:
     """A JSON record of a version that this release reads."""
     record = read_json(path)
-    with undamaged(path):
+    with blaming_file(path):
         found = int(record["version"])
     if not 1 <= found <= newest:
         raise InputError(
@@ -30,7 +32,7 @@ def read_record(path: Path, newest: int) -> dict[str, Any]:
 
 
 @contextmanager
-def undamaged(path: Path) -> Iterator[None]:
+def blaming_file(path: Path) -> Iterator[None]:
     """Blame the file for a value that is missing or of the wrong kind."""
     try:
         yield

@@ -14,9 +14,9 @@ from wsp_env.errors import InputError, unknown
 from wsp_env.files import dotted_items
 from wsp_env.toolkit import ScenarioSource
 from wsp_experiments.scoring.api import check_arguments, prepare
+from wsp_experiments.scoring.result_set import key_text, score_rows, value_as_text
 from wsp_experiments.scoring.results import Evaluation
-from wsp_experiments.scoring.saved import FORMAT_VERSION
-from wsp_experiments.scoring.study import key_text, score_rows, spell
+from wsp_experiments.scoring.saved import FORMAT_VERSION, VARIED, VARIED_EPISODES, VARIED_TABLE
 
 _MOST_VALUES = 1000
 
@@ -45,7 +45,7 @@ class Variation:
         places: dict[str, list[str]] = {}
         for value, result in zip(self.values, self.results, strict=True):
             for note in result.notes:
-                places.setdefault(note, []).append(spell(value))
+                places.setdefault(note, []).append(value_as_text(value))
         return [
             f"At {self.key} = {', '.join(values)}: " * (len(values) < len(self.values)) + note
             for note, values in places.items()
@@ -63,19 +63,19 @@ class Variation:
     def save(self, folder: Path | str) -> list[Path]:
         """Write vary.csv, vary.json, the figures and the tables. Returns their paths."""
         from wsp_experiments.figures.chart import write_all  # matplotlib is slow to import
-        from wsp_experiments.scoring import outputs
+        from wsp_experiments.figures.results import result_set_outputs, variation_results
 
         record = self.to_dict()
-        charts, tables = outputs.study_outputs(outputs.variation_study(record))
+        charts, tables = result_set_outputs(variation_results(record))
         files = {
-            outputs.VARIED_TABLE: self.table,
-            outputs.VARIED: json.dumps(record, indent=2, allow_nan=False) + "\n",
-            outputs.VARIED_EPISODES: self.episodes,
+            VARIED_TABLE: self.table,
+            VARIED: json.dumps(record, indent=2, allow_nan=False) + "\n",
+            VARIED_EPISODES: self.episodes,
         }
-        return write_all(Path(folder), charts, files | tables, record=outputs.VARIED)
+        return write_all(Path(folder), charts, files | tables, record=VARIED)
 
     def _joined(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
-        cells = [spell(v) if isinstance(v, list | dict) else v for v in self.values]
+        cells = [value_as_text(v) if isinstance(v, list | dict) else v for v in self.values]
         rows = pd.concat(tables, ignore_index=True)
         rows.insert(0, self.key, pd.Series(cells).repeat([len(t) for t in tables]).to_numpy())
         return rows
@@ -116,7 +116,7 @@ def vary(
         try:
             ready.append(prepare(task, scenario, agents, episodes, seed, **options, **{key: value}))
         except InputError as error:
-            raise InputError(f"With {key} = {spell(value)}: {error}") from None
+            raise InputError(f"With {key} = {value_as_text(value)}: {error}") from None
     return Variation(key, listed, [score() for score in ready])
 
 

@@ -12,24 +12,24 @@ from wsp_agents.training.runs import read_run
 from wsp_env import Scenario
 from wsp_env.errors import InputError
 from wsp_env.toolkit import whole_number
-from wsp_experiments.figures import REFERENCE
 from wsp_experiments.figures.chart import distinct, write_all
+from wsp_experiments.figures.results import Outputs, result_set_outputs
 from wsp_experiments.output import progress_bar
-from wsp_experiments.scoring.outputs import Outputs, study_outputs
-from wsp_experiments.sweeps import report
+from wsp_experiments.scoring.metrics import REFERENCE
+from wsp_experiments.sweeps import report, tables
 from wsp_experiments.sweeps.cell import RUN, TRACE, Cell
-from wsp_experiments.sweeps.grid import Grid, Point
+from wsp_experiments.sweeps.grid import Grid, GridPoint
 from wsp_experiments.sweeps.plan import Plan, make_plan
-from wsp_experiments.sweeps.saved import curve_table, sweep_study
+from wsp_experiments.sweeps.saved import curve_table, sweep_results
 from wsp_experiments.sweeps.store import (
+    BASELINE_TABLE,
     CELLS,
     CURVES,
     DIFFERENCES,
-    LEVELS,
     REPORT,
     SUMMARY,
     TABLE,
-    Store,
+    SweepFolder,
 )
 from wsp_experiments.sweeps.workers import Workers, dask_workers, local_workers
 
@@ -68,27 +68,32 @@ def run_sweep(
     if scheduler is not None and workers is not None:
         raise InputError("--workers is for this machine. With --scheduler, start Dask workers.")
     count = _cores() if workers is None else whole_number("workers", workers, 1)
-    store, plan = Store(Path(out).expanduser()), make_plan(Path(file).expanduser())
+    store, plan = SweepFolder(Path(out).expanduser()), make_plan(Path(file).expanduser())
     waiting = {cell.key for _, cell in plan.cells if store.read(cell) is None}
     with local_workers(count) if scheduler is None else dask_workers(scheduler) as run:
         store.begin()
         entries = _run(plan.cells, plan, store, run, progress, "Cells")
         baselines = _run(_tuning_cells(plan, store), plan, store, run, progress, "Baselines")
     sweep = Sweep(
-        report.tidy_table(plan.grid, entries),
-        report.summary_table(plan.grid, entries),
+        tables.tidy_table(plan.grid, entries),
+        tables.summary_table(plan.grid, entries),
         {str(entry.point): entry.error for entry in entries if entry.error is not None},
         len(entries),
         sum(entry.key not in waiting for entry in entries),
-        report.difference_table(plan.grid, entries),
+        tables.difference_table(plan.grid, entries),
     )
-    _write(sweep, plan.grid, entries, report.tidy_table(plan.grid, baselines), store)
+    _write(sweep, plan.grid, entries, tables.tidy_table(plan.grid, baselines), store)
     return sweep
 
 
 def _run(
-    cells: list[tuple[Point, Cell]], plan: Plan, store: Store, run: Workers, show: bool, name: str
-) -> list[report.Entry]:
+    cells: list[tuple[GridPoint, Cell]],
+    plan: Plan,
+    store: SweepFolder,
+    run: Workers,
+    show: bool,
+    name: str,
+) -> list[tables.CellResult]:
     """Run the cells that have no result, keeping each as it arrives. Returns how all ended."""
     errors, points = {}, {cell.key: point for point, cell in cells}
     waiting = list({cell.key: cell for _, cell in cells if store.read(cell) is None}.values())
@@ -106,7 +111,7 @@ def _run(
             bar.advance(task)
     entries = []
     for point, cell in cells:
-        entry = partial(report.Entry, point, cell.key, scenario=Scenario(**cell.scenario))
+        entry = partial(tables.CellResult, point, cell.key, scenario=Scenario(**cell.scenario))
         if result := store.read(cell):
             entries.append(entry(result["metrics"], result["notes"], None))
         else:
@@ -115,7 +120,7 @@ def _run(
     return entries
 
 
-def _tuning_cells(plan: Plan, store: Store) -> list[tuple[Point, Cell]]:
+def _tuning_cells(plan: Plan, store: SweepFolder) -> list[tuple[GridPoint, Cell]]:
     """Each baseline, on the episodes that the learning curves of its setting were scored on."""
     episodes, found = {}, {}
     for point, cell in plan.cells:
@@ -135,16 +140,20 @@ def _tuning_cells(plan: Plan, store: Store) -> list[tuple[Point, Cell]]:
 
 
 def _write(
-    sweep: Sweep, grid: Grid, entries: list[report.Entry], levels: pd.DataFrame, store: Store
+    sweep: Sweep,
+    grid: Grid,
+    entries: list[tables.CellResult],
+    baselines: pd.DataFrame,
+    store: SweepFolder,
 ) -> None:
     curves, (charts, typeset) = curve_table(store.folder, sweep.results), Outputs([], {})
     if len(sweep.summary):
-        study = sweep_study(sweep.summary, curves, levels)
-        charts, typeset = study_outputs(study, distributions=False)
+        results = sweep_results(sweep.summary, curves, baselines)
+        charts, typeset = result_set_outputs(results, distributions=False)
     drawn = list(distinct(charts))[:_MOST_FIGURES]
-    page = report.write_up(grid, entries, [c.files[0] for c in drawn], len(charts) - len(drawn))
+    page = report.write_report(grid, entries, [c.files[0] for c in drawn], len(charts) - len(drawn))
     files = {TABLE: sweep.results, SUMMARY: sweep.summary, REPORT: page} | typeset
-    optional = {CURVES: curves, LEVELS: levels, DIFFERENCES: sweep.differences}
+    optional = {CURVES: curves, BASELINE_TABLE: baselines, DIFFERENCES: sweep.differences}
     files |= {name: rows for name, rows in optional.items() if len(rows)}
     store.mark([*typeset, *(name for chart in drawn for name in chart.files)])
     write_all(store.folder, [], files, keep=store.foreign)  # first, as drawing takes a while

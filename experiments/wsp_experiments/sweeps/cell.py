@@ -60,7 +60,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CellOutput:
     """A cell's output files by name, or else what went wrong, with the gist in the first line."""
 
     files: dict[str, bytes] = field(default_factory=dict)
@@ -69,7 +69,7 @@ class Outcome:
 
 def run_cell(
     request: str, files: dict[str, bytes], unwanted: Callable[[], bool] = lambda: False
-) -> Outcome:
+) -> CellOutput:
     """Run a cell given as JSON. One whose process dies without a word is started again."""
     for _ in range(_ATTEMPTS):
         with tempfile.TemporaryDirectory(prefix="wsp-cell-") as scratch:
@@ -77,14 +77,14 @@ def run_cell(
             write_files(folder, files | {REQUEST: request.encode()})
             status, log = _run_process(folder, unwanted)
             if (folder / ERROR).is_file():
-                return Outcome(error=f"{(folder / ERROR).read_text('utf-8')}\n{log}")
+                return CellOutput(error=f"{(folder / ERROR).read_text('utf-8')}\n{log}")
             if status == 0 and (folder / OUTPUT / RESULT).is_file():
                 output = files_under(folder / OUTPUT)
-                return Outcome({name: path.read_bytes() for name, path in output.items()})
+                return CellOutput({name: path.read_bytes() for name, path in output.items()})
         if unwanted():
-            return Outcome(error="The sweep was stopped.")
+            return CellOutput(error="The sweep was stopped.")
     how = f"signal {-status}" if status < 0 else f"status {status}"
-    return Outcome(error=f"The cell's process died {_ATTEMPTS} times, last with {how}.\n\n{log}")
+    return CellOutput(error=f"The cell's process died {_ATTEMPTS} times, last with {how}.\n\n{log}")
 
 
 def write_files(folder: Path, files: dict[str, bytes]) -> None:
@@ -98,7 +98,7 @@ def _run_process(folder: Path, unwanted: Callable[[], bool]) -> tuple[int, str]:
     """The exit status and the end of the output. The child quits when its input closes."""
     with tempfile.TemporaryFile() as log:
         with subprocess.Popen(
-            [sys.executable, "-P", "-m", "wsp_experiments.sweeps.child"],
+            [sys.executable, "-P", "-m", "wsp_experiments.sweeps.cell_process"],
             cwd=folder,
             env=os.environ | _REPEATABLE,
             stdin=subprocess.PIPE,

@@ -13,7 +13,7 @@ from wsp_env import Scenario
 from wsp_env.errors import InputError, unknown
 from wsp_env.files import dotted_items, read_toml
 from wsp_env.tasks import find_task
-from wsp_experiments.scoring.study import short, spell
+from wsp_experiments.scoring.result_set import TRAINED, short_key, value_as_text
 
 FORMAT_VERSION = 1
 MOST_CELLS = 100_000
@@ -41,14 +41,14 @@ class Training(_Table):
 
     def at(self, values: dict[str, Any]) -> dict[str, Any]:
         """The arguments of `train`, with one of `values` for each of the `axes`."""
-        changes = {short(key): value for key, value in values.items() if key != "reward"}
+        changes = {short_key(key): value for key, value in values.items() if key != "reward"}
         return self.model_dump() | {
             "reward": values.get("reward", self.reward),
             "hyperparameters": self.hyperparameters | changes,
         }
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     """A place in the grid, as the user wrote it."""
 
     task: str
@@ -62,16 +62,23 @@ class Point(NamedTuple):
     @property
     def setting(self) -> str:
         """The task, scenario and overrides, in words."""
-        changes = (f"{key} = {spell(value)}" for key, value in self.overrides.items())
+        changes = (f"{key} = {value_as_text(value)}" for key, value in self.overrides.items())
         return ", ".join([f"{self.task} on {self.scenario}", *changes])
 
     @property
-    def taught(self) -> str:
+    def training_in_words(self) -> str:
         """The swept keys of training, in words that follow the agent's name."""
-        return "".join(f", {short(key)} = {spell(value)}" for key, value in self.training.items())
+        return "".join(
+            f", {short_key(key)} = {value_as_text(value)}" for key, value in self.training.items()
+        )
+
+    @property
+    def label(self) -> str:
+        """The agent's name in a report."""
+        return self.agent + TRAINED * self.trained + self.training_in_words
 
     def __str__(self) -> str:
-        agent = f"{'training ' * self.trained}{self.agent}{self.taught}"
+        agent = f"{'training ' * self.trained}{self.agent}{self.training_in_words}"
         return f"{self.setting}: {agent}, seed {self.seed}"
 
 
@@ -98,7 +105,7 @@ class Grid(_Table):
         """The values of each override, under its dotted key."""
         return {k: v if isinstance(v, list) else [v] for k, v in dotted_items(self.overrides)}
 
-    def points(self) -> Iterator[Point]:
+    def points(self) -> Iterator[GridPoint]:
         """Every combination that is not excluded, with the seed changing fastest."""
         axes, rules = self.axes, [dict(dotted_items(rule)) for rule in self.exclude]
         taught = self.training.axes
@@ -113,7 +120,7 @@ class Grid(_Table):
                 role = "algorithm" if trained else "agent"
                 named = overrides | {"task": task, "scenario": scenario, role: agent, "seed": seed}
                 if not any(_matches(rule, named | way) for rule in rules):
-                    yield Point(task, scenario, overrides, agent, trained, seed, way)
+                    yield GridPoint(task, scenario, overrides, agent, trained, seed, way)
 
     def check(self) -> None:
         """Refuse what would silently drop cells, or count one twice."""
@@ -163,7 +170,7 @@ class Grid(_Table):
             if key not in known:
                 raise unknown("key in exclude", key, known)
             if value not in known[key]:
-                raise unknown(f"{key} in exclude", value, map(spell, known[key]))
+                raise unknown(f"{key} in exclude", value, map(value_as_text, known[key]))
 
 
 def read_grid(path: Path) -> Grid:
@@ -188,10 +195,10 @@ def _matches(rule: dict[str, Any], named: dict[str, Any]) -> bool:
 def _refuse_repeats(key: str, values: list[Any]) -> None:
     seen = set()
     for value in values:
-        mark = value if isinstance(value, int | float) else spell(value)
+        mark = value if isinstance(value, int | float) else value_as_text(value)
         if mark in seen:
             hint = " A value that is a list needs double brackets." * key.startswith("overrides.")
-            raise InputError(f"{key} lists {spell(value)} twice. Remove one.{hint}")
+            raise InputError(f"{key} lists {value_as_text(value)} twice. Remove one.{hint}")
         seen.add(mark)
 
 

@@ -17,19 +17,19 @@ from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, require
 from wsp_env.toolkit import ENTRY_POINT_GROUP, Coordinates
 from wsp_experiments.sweeps.cell import AGENT, TRACE, Cell
-from wsp_experiments.sweeps.grid import Grid, Point, read_grid
-from wsp_experiments.sweeps.modules import (
-    Code,
-    check_factory,
-    find_code,
-    importing_from,
-    is_factory,
-)
+from wsp_experiments.sweeps.grid import Grid, GridPoint, read_grid
 from wsp_experiments.sweeps.software import (
     LEARNING_LIBRARIES,
     LIBRARIES,
     describe_software,
     files_under,
+)
+from wsp_experiments.sweeps.user_code import (
+    Code,
+    check_factory,
+    find_code,
+    importing_from,
+    is_factory,
 )
 
 MAX_BYTES = 2**32  # of all the files that travel, which are held in memory
@@ -40,7 +40,7 @@ class Plan:
     """A sweep, ready to run. Points that differ in name only have equal cells."""
 
     grid: Grid
-    cells: list[tuple[Point, Cell]]
+    cells: list[tuple[GridPoint, Cell]]
     contents: dict[str, bytes]  # by SHA-256
     origins: dict[str, Path]  # where each was read
 
@@ -68,7 +68,7 @@ class _Planner:
         self._hash, self._code = functools.cache(self._read), functools.cache(_code_behind)
         self._software = functools.cache(describe_software)
 
-    def cells(self) -> list[tuple[Point, Cell]]:
+    def cells(self) -> list[tuple[GridPoint, Cell]]:
         """Each point's cell. All but the seed is worked out once for an agent in a setting."""
         included = {name: path for entry in self._grid.include for name, path in _included(entry)}
         cells, last, shared = [], None, {}
@@ -77,12 +77,12 @@ class _Planner:
                 try:
                     last, shared = unseeded, self._describe(point, included)
                 except InputError as error:
-                    place = f"{point.agent}{point.taught} in {point.setting}"
+                    place = f"{point.agent}{point.training_in_words} in {point.setting}"
                     raise InputError(f"{place}: {error}") from None
             cells.append((point, Cell(seed=point.seed, **shared)))
         return cells
 
-    def _describe(self, point: Point, included: dict[str, Path]) -> dict[str, Any]:
+    def _describe(self, point: GridPoint, included: dict[str, Path]) -> dict[str, Any]:
         grid, scenario = self._grid, load_scenario(point.scenario, **point.overrides)
         training = grid.training.at(point.training) if point.trained else None
         reward = training["reward"] if training else None
@@ -128,7 +128,7 @@ class _Planner:
         return digest
 
 
-def _check_training(point: Point, scenario: Scenario, asked: dict[str, Any]) -> str:
+def _check_training(point: GridPoint, scenario: Scenario, asked: dict[str, Any]) -> str:
     """Refuse what `train` would. Returns the id that it learns in."""
     changes, imitated = asked["hyperparameters"], asked["imitate"] > 0
     coordinates = settings.training_coordinates(point.agent, point.task, scenario, asked["reward"])

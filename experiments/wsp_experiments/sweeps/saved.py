@@ -1,4 +1,4 @@
-"""A sweep's tables as a study, and the learning curves of its cells."""
+"""A sweep's tables as a result set, and the learning curves of its cells."""
 
 import warnings
 from dataclasses import replace
@@ -9,52 +9,59 @@ import pandas as pd
 
 from wsp_agents.training.runs import read_run
 from wsp_env.errors import InputError
-from wsp_experiments.figures import REFERENCE
+from wsp_experiments.figures.results import Outputs, result_set_outputs
 from wsp_experiments.scoring.intervals import interval_over_seeds
-from wsp_experiments.scoring.metrics import METRICS
-from wsp_experiments.scoring.outputs import Outputs, study_outputs
-from wsp_experiments.scoring.saved import read_record, read_rows
-from wsp_experiments.scoring.study import (
-    ENDS,
+from wsp_experiments.scoring.metrics import METRICS, REFERENCE
+from wsp_experiments.scoring.result_set import (
+    INTERVAL_COLUMNS,
     TRAINED,
-    Choice,
-    Study,
+    PlotRequest,
+    ResultSet,
     in_words,
     is_training,
     key_text,
 )
+from wsp_experiments.scoring.saved import read_record, read_rows
 from wsp_experiments.sweeps.cell import EPISODES, FORMAT_VERSION, RUN
-from wsp_experiments.sweeps.store import CELLS, CURVES, LEVELS, MARK, SUMMARY, TABLE, foreign_tables
+from wsp_experiments.sweeps.store import (
+    BASELINE_TABLE,
+    CELLS,
+    CURVES,
+    MARK,
+    SUMMARY,
+    TABLE,
+    foreign_tables,
+)
 
 _NAMES = ["task", "scenario", "agent", "trained", "metric"]
-_NO_KEYS = {"agent", "trained", "seed", "seeds", "failed", "metric", "cell", *ENDS}
+_NO_KEYS = {"agent", "trained", "seed", "seeds", "failed", "metric", "cell", *INTERVAL_COLUMNS}
 
 
-def redraw_sweep(folder: Path, choice: Choice) -> Outputs:
+def redraw_sweep(folder: Path, request: PlotRequest) -> Outputs:
     """The outputs of the sweep in `folder`, and its curves if it has no table of them."""
     read_record(folder / MARK, FORMAT_VERSION)
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} holds no {SUMMARY}. Let the sweep end, or run it again.")
-    counts = [*ENDS, "seeds", "failed"]
+    counts = [*INTERVAL_COLUMNS, "seeds", "failed"]
     summary = read_rows(folder / SUMMARY, _NAMES + counts, counts)
-    results = read_rows(folder / TABLE, [*_NAMES, "seed", "cell"])
-    joined, levels, foreign = {}, None, foreign_tables(folder)
+    cells = read_rows(folder / TABLE, [*_NAMES, "seed", "cell"])
+    joined, baselines, foreign = {}, None, foreign_tables(folder)
     if (folder / CURVES).exists() and CURVES not in foreign:
         curves = read_rows(folder / CURVES, [*_NAMES, "steps", "value"], ["steps", "value"])
     else:
-        curves = curve_table(folder, results)
+        curves = curve_table(folder, cells)
         joined = {CURVES: curves} if len(curves) and CURVES not in foreign else {}
-    if (folder / LEVELS).exists() and LEVELS not in foreign:
-        levels = read_rows(folder / LEVELS, _NAMES + ENDS, ENDS)
-    study = sweep_study(summary, curves, levels)
-    study = replace(study, episodes=partial(_episodes, folder, results, study.keys))
-    charts, files = study_outputs(study, choice)
+    if (folder / BASELINE_TABLE).exists() and BASELINE_TABLE not in foreign:
+        baselines = read_rows(folder / BASELINE_TABLE, _NAMES + INTERVAL_COLUMNS, INTERVAL_COLUMNS)
+    results = sweep_results(summary, curves, baselines)
+    results = replace(results, episodes=partial(_episodes, folder, cells, results.keys))
+    charts, files = result_set_outputs(results, request)
     return Outputs(charts, files | joined)
 
 
 def curve_table(folder: Path, results: pd.DataFrame) -> pd.DataFrame:
     """A row for each trained cell of `results`, point of its learning curve and metric."""
-    labels = [name for name in results if name not in ("metric", "cell", *ENDS)]
+    labels = [name for name in results if name not in ("metric", "cell", *INTERVAL_COLUMNS)]
     cells = results.loc[_trained(results), [*labels, "cell"]].drop_duplicates()
     rows, lost = [], []
     for cell in cells.to_dict("records"):
@@ -71,9 +78,9 @@ def curve_table(folder: Path, results: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*labels, "steps", "metric", "value", "cell"])
 
 
-def sweep_study(
-    summary: pd.DataFrame, curves: pd.DataFrame | None = None, levels: pd.DataFrame | None = None
-) -> Study:
+def sweep_results(
+    summary: pd.DataFrame, curves: pd.DataFrame | None = None, baselines: pd.DataFrame | None = None
+) -> ResultSet:
     """From the summary, a `curve_table`, and the baselines' scores on the curves' episodes."""
     keys = ["task", *(str(name) for name in summary if name not in {"task", *_NO_KEYS})]
     scores = _labelled(summary[summary["metric"].isin(METRICS)], keys)
@@ -84,20 +91,20 @@ def sweep_study(
     shared = {key: set(scores[key]) - {""} for key in keys}
     fixed = in_words({key: min(values) for key, values in shared.items() if len(values) == 1})
     caption = f"{fixed}. " * bool(fixed) + "Means across seeds, with 95% intervals."
-    study = Study("sweep_scores", caption, keys, scores)
+    results = ResultSet("sweep_scores", caption, keys, scores)
     if curves is None or curves.empty:
-        return study
+        return results
     points = _labelled(curves, keys)
     # A baseline's score on the evaluation's episodes stands in where it has none on the curves'.
     stand_ins = scores[~_trained(scores)].assign(stream="evaluate")
     known = [_reference(points, keys)]
-    if levels is not None and len(levels):
-        known.append(_labelled(levels, keys))
+    if baselines is not None and len(baselines):
+        known.append(_labelled(baselines, keys))
     lines = pd.concat([pd.concat(known).assign(stream="tune"), stand_ins])
     names = [*keys, "agent", "metric"]
     lines = lines.drop_duplicates(names)[[*names, "stream", "mean"]]
     bands = _bands(points[points["metric"].isin(METRICS)], keys).assign(stream="tune")
-    return replace(study, curves=pd.concat([lines, bands], ignore_index=True))
+    return replace(results, curves=pd.concat([lines, bands], ignore_index=True))
 
 
 def _bands(points: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

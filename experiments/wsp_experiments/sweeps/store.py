@@ -16,13 +16,13 @@ from wsp_env.files import check_can_be_folder, draft_folder, read_json, read_tab
 from wsp_experiments.sweeps.cell import FORMAT_VERSION, RESULT, RUN, Cell, write_files
 
 TABLE, SUMMARY, REPORT = "results.csv", "summary.csv", "report.md"
-CURVES, LEVELS, DIFFERENCES = "curves.csv", "baselines.csv", "differences.csv"
-_OPTIONAL_TABLES = (CURVES, LEVELS, DIFFERENCES)
+CURVES, BASELINE_TABLE, DIFFERENCES = "curves.csv", "baselines.csv", "differences.csv"
+_OPTIONAL_TABLES = (CURVES, BASELINE_TABLE, DIFFERENCES)
 CELLS, BASELINES, FAILURES = "cells", "baselines", "failures"
 MARK = "wsp-sweep.json"
 
 
-class Store:
+class SweepFolder:
     """The results of every grid that has been run into one folder."""
 
     def __init__(self, folder: Path) -> None:

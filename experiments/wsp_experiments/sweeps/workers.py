@@ -10,10 +10,10 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
 from wsp_env.errors import InputError, require
-from wsp_experiments.sweeps.cell import Cell, Outcome, run_cell
+from wsp_experiments.sweeps.cell import Cell, CellOutput, run_cell
 
 # Takes cells and the contents of their files by hash. Yields each cell as it ends.
-Workers = Callable[[list[Cell], Mapping[str, bytes]], Iterator[tuple[Cell, Outcome]]]
+Workers = Callable[[list[Cell], Mapping[str, bytes]], Iterator[tuple[Cell, CellOutput]]]
 
 _CONNECT_SECONDS = 10
 
@@ -23,7 +23,7 @@ def local_workers(count: int) -> Iterator[Workers]:
     """`count` cells at a time. Leaving the block ends those that are still running."""
     pool, stop = ThreadPoolExecutor(count), threading.Event()
 
-    def run(cells: list[Cell], contents: Mapping[str, bytes]) -> Iterator[tuple[Cell, Outcome]]:
+    def run(cells: list[Cell], contents: Mapping[str, bytes]) -> Iterator[tuple[Cell, CellOutput]]:
         running = {
             pool.submit(
                 run_cell, cell.to_json(), _files(cell, contents.__getitem__), stop.is_set
@@ -67,7 +67,7 @@ def dask_workers(address: str) -> Iterator[Workers]:
 
 def _run_on_dask(
     client: Any, cells: list[Cell], contents: Mapping[str, bytes]
-) -> Iterator[tuple[Cell, Outcome]]:
+) -> Iterator[tuple[Cell, CellOutput]]:
     import distributed
 
     @functools.cache
@@ -87,21 +87,36 @@ def _run_on_dask(
         yield running.pop(future), _outcome(future)
 
 
-def _run_on_worker(request: str, files: dict[str, bytes]) -> Outcome:
-    """Dask lets a cancelled task run on, so a killed sweep's cells would hold up the next one's."""
+def _run_on_worker(request: str, files: dict[str, bytes]) -> CellOutput:
+    return run_cell(request, files, cancellation_check())
+
+
+def cancellation_check() -> Callable[[], bool]:
+    """A function that tells whether the calling Dask task has been cancelled.
+
+    Dask lets a cancelled task run on, so a killed sweep's cells would hold up the next sweep's. It
+    has no public way to ask, and this is the only place that reads a worker's private state. If
+    that state changes its form, a cancelled cell runs to its end, which only costs time.
+    """
     from distributed import get_worker
 
-    worker = get_worker()
-    task = worker.state.tasks[worker.get_current_task()]
-    return run_cell(request, files, lambda: task.state == "cancelled")
+    try:
+        worker = get_worker()
+        task = worker.state.tasks[worker.get_current_task()]
+        _ = task.state
+    except (AttributeError, LookupError, TypeError):
+        message = "This version of Dask hides a task's state, so a stopped sweep's cells run on."
+        warnings.warn(message, stacklevel=2)
+        return lambda: False
+    return lambda: task.state == "cancelled"
 
 
 def _files(cell: Cell, content: Callable[[str], Any]) -> dict[str, Any]:
     return {name: content(digest) for name, digest in cell.files.items()}
 
 
-def _outcome(future: Any) -> Outcome:
+def _outcome(future: Any) -> CellOutput:
     try:
         return future.result()
     except Exception as error:  # such as a lost scheduler, or a full disk
-        return Outcome(error=" ".join(f"{type(error).__name__}: {error}".split()))
+        return CellOutput(error=" ".join(f"{type(error).__name__}: {error}".split()))

@@ -11,7 +11,7 @@ import pytest
 import torch
 
 from wsp_agents.training import read_run, train
-from wsp_experiments.learning import last_score, learning_curve
+from wsp_experiments.figures.learning_curve import last_score, learning_curve
 
 SETTINGS = {"width": 8, "depth": 1, "copies": 4, "rollout": 4, "batch_size": 16, "epochs": 1}
 REQUEST = {"steps": 32, "scorings": 2, "subframes": 2, "hyperparameters": SETTINGS}

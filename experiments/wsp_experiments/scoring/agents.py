@@ -16,7 +16,7 @@ from wsp_agents.transfer import transfer_note
 from wsp_env import InputError
 
 
-class Entrant(NamedTuple):
+class PreparedAgent(NamedTuple):
     """An agent that is ready to play."""
 
     homes: list[Home]  # likeliest first
@@ -24,9 +24,9 @@ class Entrant(NamedTuple):
     target_outage: float | None  # the outage rate that it was asked to keep to
 
 
-def enter(
+def prepare_agents(
     agents: Any, env: Any, seed: int, env_id: str | None, action_type: str | None
-) -> tuple[dict[str, Entrant], list[str]]:
+) -> tuple[dict[str, PreparedAgent], list[str]]:
     """Each agent under a label of its own, and notes on how they were made.
 
     `env_id` and `action_type` are the user's word on agents that cannot show their own.
@@ -44,12 +44,14 @@ def enter(
         while label in made:
             repeat += 1
             label = f"{wanted} ({repeat})"
-        made[label], found = _enter(given, env, seed, Described(None, env_id, action_type))
+        made[label], found = _prepare_agent(given, env, seed, Described(None, env_id, action_type))
         notes += [f"{label}: {note}" for note in found]
     return made, notes
 
 
-def _enter(given: Any, env: Any, seed: int, said: Described) -> tuple[Entrant, list[str]]:
+def _prepare_agent(
+    given: Any, env: Any, seed: int, said: Described
+) -> tuple[PreparedAgent, list[str]]:
     """Warnings about an agent become notes, also those from inside a user's factory."""
     usual = env.unwrapped.coordinates
     with warnings.catch_warnings(record=True) as caught:
@@ -66,4 +68,4 @@ def _enter(given: Any, env: Any, seed: int, said: Described) -> tuple[Entrant, l
             )
     is_bare = isinstance(agent, Adapted) and agent is not given
     target = agent.target_outage if isinstance(agent, Bayes) else None
-    return Entrant(homes, is_bare, target), list(dict.fromkeys(filter(None, notes)))
+    return PreparedAgent(homes, is_bare, target), list(dict.fromkeys(filter(None, notes)))

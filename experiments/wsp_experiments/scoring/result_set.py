@@ -8,16 +8,15 @@ from typing import Any, NamedTuple, Self
 import pandas as pd
 
 from wsp_env.errors import InputError, unknown
-from wsp_experiments.figures import REFERENCE
 from wsp_experiments.scoring.intervals import Scores
-from wsp_experiments.scoring.metrics import MAIN, METRICS
+from wsp_experiments.scoring.metrics import MAIN, METRICS, REFERENCE
 
-ENDS = ["mean", "low", "high"]
+INTERVAL_COLUMNS = ["mean", "low", "high"]
 TRAINED = " (trained)"
 Setting = dict[str, str]
 
 
-class Choice(NamedTuple):
+class PlotRequest(NamedTuple):
     """What `wsp plot` was asked for. An empty part means the usual."""
 
     metrics: Sequence[str] = ()
@@ -26,7 +25,7 @@ class Choice(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class ResultSet:
     """An evaluation, a varied one or a sweep. Each table has the columns `keys` and `agent`."""
 
     name: str  # of its score table, and of the figure of scores side by side
@@ -36,7 +35,12 @@ class Study:
     episodes: Callable[[], pd.DataFrame] = pd.DataFrame  # a column for each metric
     # metric, steps, mean, low, high and stream. A baseline's row has no steps.
     curves: pd.DataFrame = field(default_factory=pd.DataFrame)
-    reference: str = REFERENCE  # its label
+    original_names: Mapping[str, str] = field(default_factory=dict)  # of relabelled agents
+
+    @property
+    def reference(self) -> str:
+        """The reference's label."""
+        return next((a for a, name in self.original_names.items() if name == REFERENCE), REFERENCE)
 
     @property
     def swept(self) -> list[str]:
@@ -61,11 +65,11 @@ class Study:
         names = rows["agent"]
         for key in self.swept:
             if is_training(key) and key != but:
-                names = names + rows[key].map(lambda v, k=key: v and f", {short(k)} = {v}")
+                names = names + rows[key].map(lambda v, k=key: v and f", {short_key(k)} = {v}")
         return rows.assign(agent=names)
 
     def only(self, wanted: Sequence[str]) -> Self:
-        """The study of these agents, in this order. `NAME=LABEL` also renames one."""
+        """The results of these agents, in this order. `NAME=LABEL` also renames one."""
         if not wanted:
             return self
         known = dict.fromkeys([*self.scores["agent"], *self.curves.get("agent", [])])
@@ -75,7 +79,7 @@ class Study:
             scores=relabelled(self.scores, labels),
             episodes=lambda: relabelled(self.episodes(), labels),
             curves=relabelled(self.curves, labels),
-            reference=labels.get(self.reference, self.reference),
+            original_names={label: name for name, label in labels.items()},
         )
 
 
@@ -84,19 +88,19 @@ def is_training(key: str) -> bool:
     return key == "reward" or key.startswith("hyperparameters.")
 
 
-def short(key: str) -> str:
+def short_key(key: str) -> str:
     """A key as figures and tables name it."""
     return key.removeprefix("hyperparameters.")
 
 
-def spell(value: Any) -> str:
+def value_as_text(value: Any) -> str:
     """A key's value, for a table or a message."""
     return value if isinstance(value, str) else json.dumps(value, default=str, ensure_ascii=False)
 
 
 def key_text(value: Any) -> str:
-    """A key's value as a study holds it: the same whether given, or read from a table."""
-    text = spell(value)
+    """A key's value as a result set holds it: the same whether given, or read from a table."""
+    text = value_as_text(value)
     try:
         return repr(float(text.replace(",", "."))).removesuffix(".0")  # a spreadsheet's comma
     except ValueError:
@@ -115,7 +119,7 @@ def settings(rows: pd.DataFrame, keys: list[str]) -> Iterator[tuple[Setting, pd.
 def in_words(setting: Setting) -> str:
     """Such as `joint, primaries = 3`."""
     plain = ("task", "scenario")
-    return ", ".join(v if key in plain else f"{short(key)} = {v}" for key, v in setting.items())
+    return ", ".join(v if key in plain else f"{short_key(key)} = {v}" for key, v in setting.items())
 
 
 def score_rows(agents: Scores) -> pd.DataFrame:
@@ -125,15 +129,7 @@ def score_rows(agents: Scores) -> pd.DataFrame:
         for agent, scores in agents.items()
         for metric, found in scores.items()
     ]
-    return pd.DataFrame(rows, columns=["agent", "metric", *ENDS])
-
-
-def by_agent(rows: pd.DataFrame) -> Scores:
-    """Undo `score_rows`."""
-    return {
-        str(agent): part.set_index("metric")[ENDS].to_dict("index")
-        for agent, part in rows.groupby("agent", sort=False)
-    }
+    return pd.DataFrame(rows, columns=["agent", "metric", *INTERVAL_COLUMNS])
 
 
 def choose_agents(wanted: Sequence[str], known: Sequence[str]) -> dict[str, str]:

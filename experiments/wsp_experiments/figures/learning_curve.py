@@ -13,17 +13,16 @@ from wsp_agents.training import Run, train
 from wsp_agents.training.runs import CURVE_FIGURE, CURVE_TABLE
 from wsp_env.errors import InputError, unknown
 from wsp_env.tasks import find_task
-from wsp_experiments.figures import REFERENCE
 from wsp_experiments.figures.chart import Chart, write_all
-from wsp_experiments.figures.kinds import learning_panel
-from wsp_experiments.figures.style import GREEN, RED, Look, finish, looks, new_figure
+from wsp_experiments.figures.plots import learning_panel
+from wsp_experiments.figures.style import GREEN, RED, LineStyle, finish, line_styles, new_figure
 from wsp_experiments.output import progress_bar
-from wsp_experiments.scoring.metrics import METRICS, ranking_metric
+from wsp_experiments.scoring.metrics import METRICS, REFERENCE, ranking_metric
 
 _BOUND = "bound, with foresight"
 _UNSERVED = {
-    "unserved_rate": Look("unserved", RED, "s", 5, "-."),
-    "outage_rate": Look("avoidably unserved", GREEN, "x", 3.5, ":"),
+    "unserved_rate": LineStyle("unserved", RED, "s", 5, "-."),
+    "outage_rate": LineStyle("avoidably unserved", GREEN, "x", 3.5, ":"),
 }
 
 
@@ -82,11 +81,11 @@ def learning_curve(run: Run, metric: str | None = None) -> Figure:
     if metric == "gap_db" and "regret_db" in last and find_task(run.task).control.rates:
         rows.append({"agent": _BOUND, "mean": last["gap_db"] - last["regret_db"]})
     table = pd.DataFrame(rows).assign(low=math.nan, high=math.nan)
-    shown = looks(table["agent"]) | {_BOUND: Look(_BOUND, "0.45", "", 0, "--")}
+    shown = line_styles(table["agent"]) | {_BOUND: LineStyle(_BOUND, "0.45", "", 0, "--")}
     learning_panel(ax, table, METRICS[metric].axis, shown)
-    for key, look in _UNSERVED.items():
+    for key, style in _UNSERVED.items():
         if key in curve:  # a curve that was stored without it has gaps there
-            below.plot(curve["steps"], curve[key], clip_on=False, **look.line())
+            below.plot(curve["steps"], curve[key], clip_on=False, **style.line())
     below.set(xlabel="Training steps", ylabel="Share of links", ylim=(0, None))
     size = f"{run.scenario['primaries']}×{run.scenario['secondaries']} links"
     heading = f"{run.task.title()}, {size}, {run.scoring_episodes} tuning episodes"

@@ -6,24 +6,32 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from wsp_experiments.figures.batteries import draw_batteries, survival_chart
 from wsp_experiments.figures.chart import Chart
+from wsp_experiments.figures.score_charts import score_charts
 from wsp_experiments.output import as_text, from_text
-from wsp_experiments.scoring import figures
-from wsp_experiments.scoring.charts import study_charts
-from wsp_experiments.scoring.saved import FORMAT_VERSION, read_record, read_rows, undamaged
-from wsp_experiments.scoring.study import (
-    Choice,
-    Study,
+from wsp_experiments.scoring.result_set import (
+    PlotRequest,
+    ResultSet,
     choose_agents,
     key_text,
     relabelled,
     score_rows,
 )
-from wsp_experiments.scoring.typeset import table_files
+from wsp_experiments.scoring.saved import (
+    BATTERIES,
+    EPISODES,
+    FORMAT_VERSION,
+    RESULTS,
+    VARIED,
+    VARIED_EPISODES,
+    blaming_file,
+    read_record,
+    read_rows,
+)
+from wsp_experiments.scoring.score_tables import table_files
 
-RESULTS, EPISODES, BATTERIES = "results.json", "episodes.csv", "batteries.csv"
-VARIED, VARIED_TABLE, VARIED_EPISODES = "vary.json", "vary.csv", "vary_episodes.csv"
-_USUAL = Choice()
+_USUAL = PlotRequest()
 
 
 class Outputs(NamedTuple):
@@ -33,31 +41,35 @@ class Outputs(NamedTuple):
     files: dict[str, Any]
 
 
-def study_outputs(study: Study, choice: Choice = _USUAL, *, distributions: bool = True) -> Outputs:
+def result_set_outputs(
+    results: ResultSet, request: PlotRequest = _USUAL, *, distributions: bool = True
+) -> Outputs:
     """The figures and the score table of the chosen agents and metrics."""
-    study = study.only(choice.agents)
-    charts = study_charts(study, choice, distributions=distributions)
-    return Outputs(charts, dict(table_files(study, choice.metrics)))
+    results = results.only(request.agents)
+    charts = score_charts(results, request, distributions=distributions)
+    return Outputs(charts, dict(table_files(results, request.metrics)))
 
 
 def evaluation_outputs(
     record: dict[str, Any],
     episodes: pd.DataFrame,
     batteries: pd.DataFrame | None,
-    choice: Choice = _USUAL,
+    request: PlotRequest = _USUAL,
 ) -> Outputs:
-    """Those of `Evaluation.to_dict()`, with its episodes and any `battery_table`."""
+    """Those of `Evaluation.to_dict()`, with its episodes and any course of the batteries."""
     task = record["task"]
     scores = score_rows(record["agents"]).assign(task=task)
-    study = Study("scores", _caption(record), ["task"], scores, lambda: episodes.assign(task=task))
-    charts, files = study_outputs(study, choice)
-    if "lifetime" in episodes and (not choice.metrics or "lifetime" in choice.metrics):
-        labels = choose_agents(choice.agents or list(record["agents"]), list(record["agents"]))
-        longest, reference = record["scenario"]["subframes"], study.only(choice.agents).reference
-        charts.append(figures.survival(relabelled(episodes, labels), longest, reference))
+    results = ResultSet(
+        "scores", _caption(record), ["task"], scores, lambda: episodes.assign(task=task)
+    )
+    charts, files = result_set_outputs(results, request)
+    if "lifetime" in episodes and (not request.metrics or "lifetime" in request.metrics):
+        labels = choose_agents(request.agents or list(record["agents"]), list(record["agents"]))
+        longest, originals = record["scenario"]["subframes"], {v: k for k, v in labels.items()}
+        charts.append(survival_chart(relabelled(episodes, labels), longest, originals))
         if batteries is not None:
             course = relabelled(batteries, labels).astype({"subframe": "Int64"})
-            charts.append(Chart("batteries", course, figures.batteries))
+            charts.append(Chart("batteries", course, draw_batteries))
     return Outputs(charts, files)
 
 
@@ -69,20 +81,20 @@ def _caption(record: dict[str, Any]) -> str:
     )
 
 
-def redraw_evaluation(folder: Path, choice: Choice) -> Outputs:
+def redraw_evaluation(folder: Path, request: PlotRequest) -> Outputs:
     """The outputs of the results in `folder`."""
     record = read_record(folder / RESULTS, FORMAT_VERSION)
-    with undamaged(folder / RESULTS):
+    with blaming_file(folder / RESULTS):
         named = _naming(list(record["agents"]))
         episodes, batteries = named(read_rows(folder / EPISODES, ["agent", "episode"])), None
         if "lifetime" in episodes and (folder / BATTERIES).is_file():
             numbers = ["subframe", "charge_share", "weight_db"]
             batteries = named(read_rows(folder / BATTERIES, ["agent", "node", *numbers], numbers))
             batteries["node"] = batteries["node"].where(batteries["node"] != "")
-        return evaluation_outputs(record, episodes, batteries, choice)
+        return evaluation_outputs(record, episodes, batteries, request)
 
 
-def variation_study(record: dict[str, Any], episodes: Path | None = None) -> Study:
+def variation_results(record: dict[str, Any], episodes: Path | None = None) -> ResultSet:
     """That of `Variation.to_dict()`, perhaps with the file of its episodes."""
     key, first = record["key"], record["results"][0]
     parts = [
@@ -97,14 +109,14 @@ def variation_study(record: dict[str, Any], episodes: Path | None = None) -> Stu
         return rows.assign(task=first["task"], **{key: rows[key].map(key_text)})
 
     scores = pd.concat(parts, ignore_index=True).assign(task=first["task"])
-    return Study("vary_scores", _caption(first), ["task", key], scores, labelled)
+    return ResultSet("vary_scores", _caption(first), ["task", key], scores, labelled)
 
 
-def redraw_variation(folder: Path, choice: Choice) -> Outputs:
+def redraw_variation(folder: Path, request: PlotRequest) -> Outputs:
     """The outputs of the varied results in `folder`."""
     record = read_record(folder / VARIED, FORMAT_VERSION)
-    with undamaged(folder / VARIED):
-        return study_outputs(variation_study(record, folder / VARIED_EPISODES), choice)
+    with blaming_file(folder / VARIED):
+        return result_set_outputs(variation_results(record, folder / VARIED_EPISODES), request)
 
 
 def _naming(agents: list[str]) -> Callable[[pd.DataFrame], pd.DataFrame]:

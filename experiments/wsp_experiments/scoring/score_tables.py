@@ -1,4 +1,4 @@
-"""A study's score tables, in Markdown and LaTeX."""
+"""Score tables, in Markdown and LaTeX."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import pandas as pd
 from wsp_experiments import latex, markdown
 from wsp_experiments.scoring.intervals import Interval
 from wsp_experiments.scoring.metrics import GROUPS, METRICS
-from wsp_experiments.scoring.study import ENDS, Study, settings, short
+from wsp_experiments.scoring.result_set import INTERVAL_COLUMNS, ResultSet, settings, short_key
 
 _ACROSS = 3  # the scores that fit across a printed page beside their labels
 
@@ -34,9 +34,13 @@ class ScoreTable(NamedTuple):
         return len(self.rows[0][0])
 
 
-def score_tables(study: Study, wanted: Sequence[str] = ()) -> Iterator[ScoreTable]:
+def score_tables(results: ResultSet, wanted: Sequence[str] = ()) -> Iterator[ScoreTable]:
     """For one setting, its agents by metrics. For several, each metric's settings by agents."""
-    scores, keys, metrics = study.series(study.scores), study.setting_keys, study.metrics(wanted)
+    scores, keys, metrics = (
+        results.series(results.scores),
+        results.setting_keys,
+        results.metrics(wanted),
+    )
     scores = scores[scores["metric"].isin(metrics)]
     if not keys:
         chosen = [metrics[start : start + _ACROSS] for start in range(0, len(metrics), _ACROSS)]
@@ -48,18 +52,18 @@ def score_tables(study: Study, wanted: Sequence[str] = ()) -> Iterator[ScoreTabl
     for metric in metrics:
         rows = scores[scores["metric"] == metric]
         agents = list(rows["agent"].unique())
-        header = [*map(short, keys), *agents]
+        header = [*map(short_key, keys), *agents]
         yield ScoreTable(METRICS[metric].axis, header, _rows(rows, keys, "agent", agents))
 
 
-def table_files(study: Study, metrics: Sequence[str]) -> dict[str, str]:
+def table_files(results: ResultSet, metrics: Sequence[str]) -> dict[str, str]:
     """The text of both files, by name."""
-    tables = list(score_tables(study, metrics))
-    page = [markdown.escape(study.caption), *map(as_markdown, tables)]
-    source = [latex.comment(study.caption), *map(as_latex, tables)]
+    tables = list(score_tables(results, metrics))
+    page = [markdown.escape(results.caption), *map(as_markdown, tables)]
+    source = [latex.comment(results.caption), *map(as_latex, tables)]
     return {
-        f"{study.name}.md": "\n\n".join(page) + "\n",
-        f"{study.name}.tex": "\n\n".join(source) + "\n",
+        f"{results.name}.md": "\n\n".join(page) + "\n",
+        f"{results.name}.tex": "\n\n".join(source) + "\n",
     }
 
 
@@ -112,7 +116,7 @@ def _rows(
         found = {
             row[across]: Score(
                 row["metric"],
-                {end: row[end] for end in ENDS},
+                {end: row[end] for end in INTERVAL_COLUMNS},
                 row.get("remark", ""),
             )
             for row in part.to_dict("records")

@@ -1,4 +1,6 @@
-"""The readable score table."""
+"""Score tables for the terminal."""
+
+from collections.abc import Sequence
 
 from rich import box
 from rich.console import Console
@@ -27,14 +29,14 @@ def print_scores(result: Evaluation) -> None:
         places.setdefault("{env_id} ({action_type})".format(**played), []).append(name)
     print("; ".join(f"{', '.join(names)} played {place}" for place, names in places.items()) + ".")
     times = {name: f"{time:.2f}" for name, time in result.decision_time_us.items()}
-    _show(_table(result, _DECIBELS))
-    _show(_table(result, _WATTS, ("µs per\ndecision", times)))
+    _print_metrics(result, _DECIBELS)
+    _print_metrics(result, _WATTS, ("µs per\ndecision", times))
     print("Gap and regret are means of dB, which forgive rare outages. Mean cost does not.")
-    _show(_table(result, RATES + EFFICIENCIES))
+    _print_metrics(result, RATES + EFFICIENCIES)
     print("Rates and efficiencies also count links that fall short of the required rate.")
     if scenario.has_batteries:
         deaths = {name: _most_often(counts) for name, counts in result.first_dead.items()}
-        _show(_table(result, _LIFETIMES, ("dies first\nmost often", deaths)))
+        _print_metrics(result, _LIFETIMES, ("dies first\nmost often", deaths))
         print("Gain and power ratio are against equal weights on the same episodes.")
     for note in result.notes:
         print(f"Note: {note}")
@@ -42,45 +44,43 @@ def print_scores(result: Evaluation) -> None:
 
 def print_variation(varied: Variation) -> None:
     """Print a table for each main metric, and the notes."""
-    from wsp_experiments.scoring.outputs import variation_study  # matplotlib is slow to import
-    from wsp_experiments.scoring.typeset import score_tables
+    from wsp_experiments.figures.results import variation_results  # matplotlib is slow to import
+    from wsp_experiments.scoring.score_tables import score_tables
 
-    study = variation_study(varied.to_dict())
-    print(study.caption)
-    for found in score_tables(study):
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for place, header in enumerate(found.header):
-            table.add_column(Text(header), justify="left" if place < found.labels else "right")
-        for texts, scores in found.rows:
-            cells = (_cell(s.found, METRICS[s.metric]) if s else "none" for s in scores)
-            table.add_row(*map(Text, texts), *cells)
+    results = variation_results(varied.to_dict())
+    print(results.caption)
+    for found in score_tables(results):
+        rows = [
+            [*texts, *(_cell(s.found, METRICS[s.metric]) if s else "none" for s in scores)]
+            for texts, scores in found.rows
+        ]
         print(found.title)
-        _show(table)
+        _print_table(found.header, rows, found.labels)
     for note in varied.notes:
         print(f"Note: {note}")
 
 
-def _show(table: Table) -> None:
+def _print_table(header: list[str], rows: Sequence[Sequence[str | Text]], labels: int = 1) -> None:
     """Print at the table's own width: a narrow terminal must not cut digits off."""
-    Console(width=1000).print(table)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for place, heading in enumerate(header):
+        table.add_column(heading, justify="left" if place < labels else "right")
+    for row in rows:
+        table.add_row(*row)
+    Console(width=1000, markup=False, emoji=False).print(table)
 
 
-def _table(
+def _print_metrics(
     result: Evaluation, metrics: tuple[str, ...], *more: tuple[str, dict[str, str]]
-) -> Table:
+) -> None:
     """`more` are further columns: a heading, and each agent's text."""
     shown = present(metrics, result.agents.values())
-    table = Table("agent", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for header in [*(_heading(METRICS[key]) for key in shown), *(header for header, _ in more)]:
-        table.add_column(header, justify="right")
-    for name, scores in result.agents.items():
-        means = (_cell(scores.get(key), METRICS[key]) for key in shown)
-        table.add_row(Text(name), *means, *(cells[name] for _, cells in more))
-    return table
-
-
-def _heading(metric: Metric) -> str:
-    return metric.label.replace(" (bit", "\n(bit")
+    headings = [METRICS[key].label.replace(" (bit", "\n(bit") for key in shown]
+    rows = [
+        [name, *(_cell(scores.get(k), METRICS[k]) for k in shown), *(t[name] for _, t in more)]
+        for name, scores in result.agents.items()
+    ]
+    _print_table(["agent", *headings, *(heading for heading, _ in more)], rows)
 
 
 def _cell(found: Interval | None, metric: Metric) -> Text:

@@ -1,4 +1,7 @@
-"""What Stable-Baselines3 reaches at its defaults: `python -m wsp_experiments.learners`."""
+"""What Stable-Baselines3 reaches at its defaults.
+
+Run it with `python -m wsp_experiments.bench.stock_algorithms`.
+"""
 
 import statistics
 from typing import Annotated, Any, NamedTuple
