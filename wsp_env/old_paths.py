@@ -66,6 +66,7 @@ MOVED_MODULES: dict[str, str | None] = {
     "wsp_env.traces.relays": "wsp_env.traces.convert",
     "wsp_env.traces.roles": "wsp_env.traces.node_selection",
     "wsp_env.traces.wide": "wsp_env.traces.link_columns",
+    "wsp_experiments.learners": "wsp_experiments.bench.stock_algorithms",
 }
 
 # "module:name" as it was released, and as it is now. This is for a name that changed, or that did

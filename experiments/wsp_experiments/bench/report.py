@@ -13,7 +13,7 @@ from wsp_env.errors import unknown
 from wsp_experiments.bench.carrier import largest_in_a_subframe
 from wsp_experiments.bench.comparisons import COMPARISONS, Comparison
 from wsp_experiments.bench.scaling import growth, start_up
-from wsp_experiments.output import progress_bar
+from wsp_experiments.output.terminal import progress_bar
 
 FORMAT_VERSION = 1
 _SECTIONS = {"carrier": largest_in_a_subframe, "growth": growth, "start_up": start_up}

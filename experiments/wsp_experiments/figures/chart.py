@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from wsp_env.files import replacing
-from wsp_experiments.figures.style import RC, save
-from wsp_experiments.output import write_csv
+from wsp_experiments.figures.style import RC
+from wsp_experiments.output.csv_files import write_csv
 
 
 class Chart(NamedTuple):
@@ -53,7 +53,7 @@ def write_all(
             else:
                 write_csv(content, drafts[name])
         for chart in charts:
-            save(chart.draw(chart.table), drafts[chart.files[0]], drafts[chart.files[1]])
+            _save(chart.draw(chart.table), drafts[chart.files[0]], drafts[chart.files[1]])
         if record is not None:
             (folder / record).unlink(missing_ok=True)
     return [folder / name for name in names]
@@ -69,3 +69,10 @@ def distinct(charts: Iterable[Chart]) -> Iterator[Chart]:
             name = f"{chart.name}_{repeat}"
         taken.add(name.casefold())
         yield chart._replace(name=name)
+
+
+def _save(figure: Figure, png: Path, pdf: Path) -> None:
+    """Write both formats, under `RC`. The same figure gives the same bytes."""
+    figure.savefig(png, dpi=300)
+    figure.set_layout_engine("none")  # laying out is half the work, and is done
+    figure.savefig(pdf, metadata={"CreationDate": None})

@@ -1,22 +1,19 @@
-"""Training as the commands show it: a progress bar and a learning curve."""
+"""The learning curve of one training run."""
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
-from rich.progress import TaskID
 
-from wsp_agents.training import Run, train
-from wsp_agents.training.runs import CURVE_FIGURE, CURVE_TABLE
+from wsp_agents.training import Run
+from wsp_agents.training.runs import CURVE_FIGURE
 from wsp_env.errors import InputError, unknown
 from wsp_env.tasks import find_task
-from wsp_experiments.figures.chart import Chart, write_all
+from wsp_experiments.figures.chart import Chart
 from wsp_experiments.figures.plots import learning_panel
 from wsp_experiments.figures.style import GREEN, RED, LineStyle, finish, line_styles, new_figure
-from wsp_experiments.output import progress_bar
 from wsp_experiments.scoring.metrics import METRICS, REFERENCE, ranking_metric
 
 _BOUND = "bound, with foresight"
@@ -24,35 +21,6 @@ _UNSERVED = {
     "unserved_rate": LineStyle("unserved", RED, "s", 5, "-."),
     "outage_rate": LineStyle("avoidably unserved", GREEN, "x", 3.5, ":"),
 }
-
-
-def train_with_display(out: Path, **request: Any) -> Run:
-    """`train` behind a progress bar. The learning curve is redrawn as it grows."""
-    bar, points = progress_bar(), 0
-    phases: dict[str, TaskID] = {}
-
-    def show(phase: str, done: int, run: Run) -> None:
-        nonlocal points
-        if phase not in phases:
-            bar.start()  # only now, so that an error about the request stands alone
-            phases[phase] = bar.add_task(phase, total=run.steps if run.curve else run.imitate)
-        label = f"{phase}, {last_score(run)}" if run.curve else phase
-        bar.update(phases[phase], completed=done, description=label)
-        if len(run.curve) // 5 > points // 5:
-            _draw(run, out)
-        points = len(run.curve)
-
-    try:
-        run = train(out=out, progress=show, **request)
-    except KeyboardInterrupt:
-        if points:
-            bar.console.print("Stopped. `wsp train --resume` with this --out continues the run.")
-        raise
-    finally:
-        if phases:
-            bar.stop()
-    _draw(run, out)
-    return run
 
 
 def last_score(run: Run) -> str:
@@ -109,10 +77,6 @@ def run_charts(run: Run, metrics: Sequence[str] = ()) -> list[Chart]:
         )
         for metric in dict.fromkeys(metrics or [_aim(run)])
     ]
-
-
-def _draw(run: Run, out: Path) -> None:
-    write_all(out.expanduser(), run_charts(run), {}, keep=[CURVE_TABLE])
 
 
 def _aim(run: Run) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from wsp_experiments.figures.batteries import draw_batteries, survival_chart
 from wsp_experiments.figures.chart import Chart
 from wsp_experiments.figures.score_charts import score_charts
-from wsp_experiments.output import as_text, from_text
+from wsp_experiments.output.csv_files import as_text, from_text
 from wsp_experiments.scoring.result_set import (
     PlotRequest,
     ResultSet,

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
@@ -115,10 +114,3 @@ def _entries(figure: Figure) -> dict[str, Any]:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     return entries
-
-
-def save(figure: Figure, png: Path, pdf: Path) -> None:
-    """Write both formats, under `RC`. The same figure gives the same bytes."""
-    figure.savefig(png, dpi=300)
-    figure.set_layout_engine("none")  # laying out is half the work, and is done
-    figure.savefig(pdf, metadata={"CreationDate": None})

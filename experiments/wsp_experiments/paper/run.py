@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from rich.progress import Progress
@@ -15,14 +14,15 @@ from rich.progress import Progress
 from wsp_env.errors import InputError
 from wsp_env.files import check_can_be_folder, draft_folder
 from wsp_env.toolkit import whole_number
-from wsp_experiments.figures.style import RC, save
-from wsp_experiments.output import progress_bar, write_csv
+from wsp_experiments.figures.chart import Chart, write_all
+from wsp_experiments.output.terminal import progress_bar
 from wsp_experiments.paper import bidding, claims, comparison, convergence, relays, setting, timing
 from wsp_experiments.paper.figures import FIGURES
 from wsp_experiments.paper.graphic_method import graphic_table
 
 FORMAT_VERSION = 1
 MOST_DROPS = 100_000
+_RECORD = "run.json"
 
 Tables = dict[str, pd.DataFrame]
 
@@ -48,14 +48,15 @@ def reproduce(out: Path, drops: int, seed: int, geometry: str, pair_m: Sequence[
         "machine": f"{platform.system()} {platform.machine()}",
         "versions": {name: version(name) for name in ("wsp-env", "numpy", "numba")},
     }
-    with draft_folder(out) as drafts, progress_bar() as progress:
+    with draft_folder(out), progress_bar() as progress:  # an unwritable folder is refused at once
         tables |= _simulate(gains, setting.gain_to_noise(via_st), rng, progress)
         kept, effort = gains[comparison.servable(gains)], timing.Effort.for_drops(drops)
         tables |= _time(kept, tables["table1_bids"], effort, progress)
-        _write(tables, drafts, progress)
-        (drafts / "run.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
-        for draft in list(drafts.iterdir()):
-            draft.replace(out / draft.name)
+        charts = [Chart(name, tables[name], draw) for name, draw in FIGURES.items()]
+        files = {f"{name}.csv": table for name, table in tables.items()}
+        write_all(
+            out, charts, {**files, _RECORD: json.dumps(record, indent=2) + "\n"}, record=_RECORD
+        )
     return tables
 
 
@@ -93,11 +94,3 @@ def _time(
         "table1_time_complexity": timing.complexity_table(growth, bids),
         "claims_time": claims.timed_claims_table(times),
     }
-
-
-def _write(tables: Tables, out: Path, progress: Progress) -> None:
-    for name, table in tables.items():
-        write_csv(table, out / f"{name}.csv")
-    with matplotlib.rc_context(RC):
-        for name in progress.track(FIGURES, description="Drawing"):
-            save(FIGURES[name](tables[name]), out / f"{name}.png", out / f"{name}.pdf")

@@ -29,7 +29,7 @@ from wsp_env.toolkit import (
     whole_number,
     why_no_bound,
 )
-from wsp_experiments.output import progress_bar
+from wsp_experiments.output.terminal import progress_bar
 from wsp_experiments.scoring import notes as noted
 from wsp_experiments.scoring.agents import prepare_agents
 from wsp_experiments.scoring.intervals import independent_stretches

@@ -15,10 +15,10 @@ from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, unknown
 from wsp_env.tasks import TASKS, find_task
 from wsp_env.toolkit import BUILT_IN, Task, why_no_bound
-from wsp_experiments import markdown
+from wsp_experiments.output import markdown
 from wsp_experiments.scoring.api import evaluate
 from wsp_experiments.scoring.intervals import intervals
-from wsp_experiments.scoring.metrics import METRICS
+from wsp_experiments.scoring.metrics import METRICS, mean_and_interval
 from wsp_experiments.scoring.notes import FEW_EPISODES, NOTABLE_SHARE, unavoidable_share
 from wsp_experiments.scoring.results import Evaluation
 
@@ -207,7 +207,7 @@ def _winners(scored: Evaluation, headline: _Headline) -> list[str]:
 def _cell(scored: Evaluation, agent: str, headline: _Headline) -> str:
     if (scores := scored.agents.get(agent)) is None:
         return "–"
-    text = markdown.interval(scores[headline.metric], headline.metric)
+    text = mean_and_interval(scores[headline.metric], headline.metric)
     bold = "**" * (agent in _winners(scored, headline))
     return f"{bold}{text}{bold}" + " †" * (scores["outage_rate"]["mean"] >= NOTABLE_SHARE)
 
@@ -218,7 +218,7 @@ def _bound_cell(scored: Evaluation) -> str:
         return "–"
     equal = scored.episodes.query("agent == 'equal' and lifetime > 0")
     gains = pd.DataFrame({_GAIN.metric: equal["bound"] / equal["lifetime"]})
-    return markdown.interval(intervals(gains).get(_GAIN.metric), _GAIN.metric)
+    return mean_and_interval(intervals(gains).get(_GAIN.metric), _GAIN.metric)
 
 
 def _remarks(scored: Evaluation, headline: _Headline) -> Iterator[str]:

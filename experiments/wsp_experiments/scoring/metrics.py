@@ -96,3 +96,10 @@ def present(names: Iterable[str], scores: Iterable[Mapping[str, Any]]) -> list[s
     """Those of the metrics `names` that any agent has a score for."""
     found = {name for agent in scores for name in agent}
     return [name for name in names if name in found]
+
+
+def mean_and_interval(found: Mapping[str, float] | None, metric: str) -> str:
+    """`mean [low, high]`, the mean alone where there is no interval, or a dash."""
+    if found is None:
+        return "–"
+    return f"{METRICS[metric].text(found['mean'])} {METRICS[metric].brackets(found)}".rstrip()

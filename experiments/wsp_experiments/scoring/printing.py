@@ -76,7 +76,7 @@ def _print_metrics(
     """`more` are further columns: a heading, and each agent's text."""
     shown = present(metrics, result.agents.values())
     headings = [METRICS[key].label.replace(" (bit", "\n(bit") for key in shown]
-    rows = [
+    rows: list[list[str | Text]] = [
         [name, *(_cell(scores.get(k), METRICS[k]) for k in shown), *(t[name] for _, t in more)]
         for name, scores in result.agents.items()
     ]

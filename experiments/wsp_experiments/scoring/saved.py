@@ -10,7 +10,7 @@ import pandas as pd
 
 from wsp_env.errors import InputError
 from wsp_env.files import Column, read_json, read_numbers, read_table
-from wsp_experiments.output import from_text
+from wsp_experiments.output.csv_files import from_text
 from wsp_experiments.scoring.metrics import METRICS
 
 RESULTS, EPISODES, BATTERIES = "results.json", "episodes.csv", "batteries.csv"

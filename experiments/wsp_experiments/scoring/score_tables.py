@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from wsp_experiments import latex, markdown
+from wsp_experiments.output import latex, markdown
 from wsp_experiments.scoring.intervals import Interval
-from wsp_experiments.scoring.metrics import GROUPS, METRICS
+from wsp_experiments.scoring.metrics import GROUPS, METRICS, mean_and_interval
 from wsp_experiments.scoring.result_set import INTERVAL_COLUMNS, ResultSet, settings, short_key
 
 _ACROSS = 3  # the scores that fit across a printed page beside their labels
@@ -74,7 +74,7 @@ def as_markdown(table: ScoreTable) -> str:
         if score is None:
             return "–"
         remark = f" ({score.remark})" * bool(score.remark)
-        return markdown.interval(score.found, score.metric) + remark
+        return mean_and_interval(score.found, score.metric) + remark
 
     rows = [[*map(markdown.escape, texts), *map(cell, scores)] for texts, scores in table.rows]
     body = markdown.table([markdown.escape(text) for text in table.header], rows)

@@ -14,7 +14,7 @@ from wsp_env.errors import InputError
 from wsp_env.toolkit import whole_number
 from wsp_experiments.figures.chart import distinct, write_all
 from wsp_experiments.figures.results import Outputs, result_set_outputs
-from wsp_experiments.output import progress_bar
+from wsp_experiments.output.terminal import progress_bar
 from wsp_experiments.scoring.metrics import REFERENCE
 from wsp_experiments.sweeps import report, tables
 from wsp_experiments.sweeps.cell import RUN, TRACE, Cell

@@ -44,7 +44,7 @@ def _score(cell: Cell, output: Path) -> None:
     _check_software(cell)
     import numpy as np
 
-    from wsp_experiments.output import write_csv
+    from wsp_experiments.output.csv_files import write_csv
     from wsp_experiments.scoring.api import evaluate
 
     random.seed(cell.seed)  # for a user's agent that draws from the global generators

@@ -4,9 +4,9 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from wsp_experiments import markdown
-from wsp_experiments.markdown import escape
-from wsp_experiments.scoring.metrics import METRICS, present, ranking_metric
+from wsp_experiments.output import markdown
+from wsp_experiments.output.markdown import escape
+from wsp_experiments.scoring.metrics import METRICS, mean_and_interval, present, ranking_metric
 from wsp_experiments.scoring.score_tables import as_markdown, score_tables
 from wsp_experiments.sweeps.grid import Grid
 from wsp_experiments.sweeps.saved import sweep_results
@@ -66,7 +66,7 @@ def _differences(entries: list[CellResult]) -> list[str]:
     for point, baseline, found in paired_differences(entries):
         names = [escape(point.setting), escape(f"{point.label} − {baseline.label}")]
         for metric in present([ranking_metric(point.task, found), "cost", "outage_rate"], [found]):
-            difference = markdown.interval(found[metric], metric)
+            difference = mean_and_interval(found[metric], metric)
             higher = "{seeds_higher} of {seeds} seeds".format(**found[metric])
             rows.append([*names, METRICS[metric].label, difference, higher])
     introduction = (

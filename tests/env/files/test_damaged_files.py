@@ -20,7 +20,7 @@ from wsp_env import InputError, load_scenario
 from wsp_env.channels.replay import _load
 from wsp_env.files import read_json, read_toml
 from wsp_env.traces import TraceOptions, read_trace
-from wsp_experiments.pairs import read_pairs
+from wsp_experiments.cli.pair_tables import read_pairs
 from wsp_experiments.sweeps.grid import read_grid
 
 TOKENS = [

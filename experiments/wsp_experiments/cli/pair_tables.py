@@ -72,7 +72,7 @@ _CURE = (
 
 
 @dataclass(frozen=True)
-class Pairs:
+class PairTable:
     """A table's pairs, as `allocate` takes them."""
 
     gain_to_noise: np.ndarray  # (rows, 4) in 1/W
@@ -91,7 +91,7 @@ def read_pairs(
     decimal: Decimal | None = None,
     sheet: str | None = None,
     relay: str = "sr",
-) -> Pairs:
+) -> PairTable:
     """Read a table with four links in each row, and optionally weights and required rates."""
     has_noise, has_exponent = noise_dbm is not None, exponent is not None
     noise_dbm = _NOISE_DBM if noise_dbm is None else noise_dbm
@@ -128,7 +128,7 @@ def read_pairs(
         problem = "leaves every sender's weight at zero. Make at least one positive."
         raise table.columns["weight_st"].error(int(used.argmin()), problem)
     copied = _copied(table)
-    return Pairs(
+    return PairTable(
         10 ** (np.column_stack(ratios_db) / 10),
         weights,
         qos,
@@ -139,7 +139,7 @@ def read_pairs(
 
 
 def solve_pairs(
-    pairs: Pairs,
+    pairs: PairTable,
     method: str,
     radio: Radio,
     *,
@@ -250,7 +250,7 @@ def _defaults(table: Table) -> list[str]:
     ]
 
 
-def _results(allocation: Allocation, pairs: Pairs, protocol: str) -> pd.DataFrame:
+def _results(allocation: Allocation, pairs: PairTable, protocol: str) -> pd.DataFrame:
     """A pair without an allocation gets empty cells, so that no mean counts it as free."""
     rates = achieved_rates(
         pairs.gain_to_noise, allocation.theta, allocation.power_w, protocol=protocol

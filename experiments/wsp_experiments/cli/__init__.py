@@ -10,19 +10,19 @@ import warnings
 import typer
 
 from wsp_env.errors import InputError, MissingExtraError
-from wsp_experiments.commands.bench import bench
-from wsp_experiments.commands.demo import demo
-from wsp_experiments.commands.evaluate import evaluate
-from wsp_experiments.commands.leaderboard import leaderboard
-from wsp_experiments.commands.paper import paper
-from wsp_experiments.commands.plot import plot
-from wsp_experiments.commands.record import record
-from wsp_experiments.commands.scenarios import scenarios
-from wsp_experiments.commands.solve import solve
-from wsp_experiments.commands.sweep import sweep
-from wsp_experiments.commands.trace import trace
-from wsp_experiments.commands.train import train
-from wsp_experiments.output import flush_results, prepare_streams
+from wsp_experiments.cli.commands.bench import bench
+from wsp_experiments.cli.commands.demo import demo
+from wsp_experiments.cli.commands.evaluate import evaluate
+from wsp_experiments.cli.commands.leaderboard import leaderboard
+from wsp_experiments.cli.commands.paper import paper
+from wsp_experiments.cli.commands.plot import plot
+from wsp_experiments.cli.commands.record import record
+from wsp_experiments.cli.commands.scenarios import scenarios
+from wsp_experiments.cli.commands.solve import solve
+from wsp_experiments.cli.commands.sweep import sweep
+from wsp_experiments.cli.commands.trace import trace
+from wsp_experiments.cli.commands.train import train
+from wsp_experiments.output.terminal import flush_results, prepare_streams
 
 app = typer.Typer(
     help="Cooperative spectrum sharing: train agents and score them against the reference.",

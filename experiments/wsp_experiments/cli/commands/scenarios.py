@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wsp_experiments.commands.options import Overrides, parse_overrides
+from wsp_experiments.cli.options import Overrides, parse_overrides
 
 
 def scenarios(

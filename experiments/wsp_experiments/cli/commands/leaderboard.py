@@ -9,8 +9,8 @@ import typer
 
 from wsp_env.files import check_targets, replacing
 from wsp_env.tasks import find_task
-from wsp_experiments.commands.options import Seed
-from wsp_experiments.output import progress_bar
+from wsp_experiments.cli.options import Seed
+from wsp_experiments.output.terminal import progress_bar
 
 
 def leaderboard(

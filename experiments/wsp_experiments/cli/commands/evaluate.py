@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from wsp_env.files import check_can_be_folder
-from wsp_experiments.commands.options import (
+from wsp_experiments.cli.options import (
     AGENT_HELP,
     ActionType,
     ChannelName,
@@ -58,7 +58,7 @@ def evaluate(
     if out is not None:
         check_can_be_folder(out)
 
-    from wsp_experiments.output import written
+    from wsp_experiments.output.terminal import describe_written
     from wsp_experiments.scoring import api, varying
     from wsp_experiments.scoring.printing import print_scores, print_variation
 
@@ -92,4 +92,4 @@ def evaluate(
         else:
             print_scores(result)
     if saved is not None:
-        print(written(saved), file=sys.stderr)
+        print(describe_written(saved), file=sys.stderr)

@@ -22,7 +22,7 @@ def plot(
     out: Annotated[Path | None, typer.Option(help="Where to write. Default: the folder.")] = None,
 ) -> None:
     """Draw figures and write score tables from saved results."""
-    from wsp_experiments import plotting
-    from wsp_experiments.output import written
+    from wsp_experiments.cli.redrawing import redraw
+    from wsp_experiments.output.terminal import describe_written
 
-    print(written(plotting.plot(folder, metrics=metric or (), x=x, agents=agent or (), out=out)))
+    print(describe_written(redraw(folder, metrics=metric or (), x=x, agents=agent or (), out=out)))

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from wsp_env.errors import InputError
-from wsp_experiments.commands.options import (
+from wsp_experiments.cli.options import (
     TASK_HELP,
     ChannelName,
     Overrides,
@@ -55,7 +55,8 @@ def train(
     from wsp_agents.training.api import saved_run
     from wsp_env import load_scenario
     from wsp_env.tasks import find_task
-    from wsp_experiments.figures.learning_curve import last_score, train_with_display
+    from wsp_experiments.cli.training_progress import train_with_display
+    from wsp_experiments.figures.learning_curve import last_score
 
     if wrong := [setting for setting in hyper or [] if "=" not in setting]:
         raise InputError(f"--hyper takes KEY=VALUE, such as width=128, not '{wrong[0]}'.")

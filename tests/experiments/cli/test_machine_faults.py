@@ -95,7 +95,7 @@ def test_scores_are_saved_before_they_are_printed(wsp, tmp_path, monkeypatch):
     def hung_up(result):
         raise OSError("The terminal is gone.")
 
-    monkeypatch.setattr("wsp_experiments.scoring.table.print_scores", hung_up)
+    monkeypatch.setattr("wsp_experiments.scoring.printing.print_scores", hung_up)
     wsp(SCORE, status=2)
     assert (tmp_path / "out" / "results.json").is_file()
 

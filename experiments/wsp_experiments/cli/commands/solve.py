@@ -10,7 +10,7 @@ import typer
 
 from wsp_env import Radio
 from wsp_env.files import check_targets, replacing
-from wsp_experiments.output import write_csv
+from wsp_experiments.output.csv_files import write_csv
 
 _RADIO = "Radio"
 
@@ -75,7 +75,7 @@ def solve(
     fill them and still miss its rates.
     """
     from wsp_env.toolkit import PROTOCOLS
-    from wsp_experiments.pairs import read_pairs, solve_pairs
+    from wsp_experiments.cli.pair_tables import read_pairs, solve_pairs
 
     method = PROTOCOLS[protocol].method if method is None else method
     radio = Radio(p_min_dbm, p_max_dbm, power_step_db, theta_step)

@@ -15,7 +15,7 @@ from wsp_experiments.figures.results import evaluation_outputs
 from wsp_experiments.scoring.result_set import PlotRequest
 from wsp_experiments.sweeps.saved import redraw_sweep
 
-STORED = Path(__file__).parents[1] / "stored"
+STORED = Path(__file__).parents[2] / "stored"
 
 
 @pytest.fixture

@@ -17,7 +17,7 @@ from wsp_experiments.figures.learning_curve import learning_curve
 from wsp_experiments.figures.results import evaluation_outputs
 from wsp_experiments.scoring.notes import on_unserved_links
 
-STORED_RUN = Path(__file__).parents[1] / "stored" / "run-v1"
+STORED_RUN = Path(__file__).parents[2] / "stored" / "run-v1"
 BRIEF = {"episodes": 2, "subframes": 3}
 
 

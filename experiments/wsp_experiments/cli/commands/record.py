@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from wsp_experiments.commands.options import (
+from wsp_experiments.cli.options import (
     AGENT_HELP,
     ChannelName,
     Overrides,
@@ -16,7 +16,7 @@ from wsp_experiments.commands.options import (
     WeightPolicyName,
     parse_overrides,
 )
-from wsp_experiments.output import progress_bar
+from wsp_experiments.output.terminal import progress_bar
 
 
 def record(

@@ -10,12 +10,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wsp_experiments import evaluate, latex
+from wsp_experiments import evaluate
+from wsp_experiments.cli.redrawing import redraw
 from wsp_experiments.figures import plots
 from wsp_experiments.figures.axes import fit_axis
 from wsp_experiments.figures.score_charts import axis_label
 from wsp_experiments.figures.style import COLUMN, RC, line_styles, new_figure
-from wsp_experiments.plotting import plot
+from wsp_experiments.output import latex
 
 LABELS = ["=SUM(1)", r"$\x$ 5%", "_a_b|c", "[x] *y* <z> #{&}~^", "NA", "é θ 中 "]
 
@@ -57,7 +58,7 @@ def test_a_far_off_floor_is_left_off_the_axis_and_its_value_is_written(close, fl
         first, second, last = places(figure.axes[0], which, list(means.values()))
         assert 0 < first < 0.25 < 0.75 < second < 1
         assert not 0 < last < 1
-    assert float(dots.axes[0].texts[-1].get_text()) == floor
+    assert float(dots.axes[0].texts[-1].get_text().replace("−", "-")) == floor
     assert dots.axes[0].lines[-1].get_marker() == (">" if floor > close[1] else "<")
     assert curves.legends[0].texts[-1].get_text() == f"Uniform\n(off scale: {floor:g})"
 
@@ -157,7 +158,7 @@ def test_labels_stay_text_in_tables_and_a_redrawing_gives_the_same_files(labelle
     page = (labelled / "scores.md").read_text("utf-8")
     assert r"| \$\\x\$ 5% |" in page
     assert r"| \_a_b\|c |" in page
-    for path in plot(labelled, out=tmp_path):
+    for path in redraw(labelled, out=tmp_path):
         assert path.read_bytes() == (labelled / path.name).read_bytes(), path.name
 
 

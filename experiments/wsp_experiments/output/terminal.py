@@ -1,21 +1,14 @@
-"""What every command writes with: the terminal, progress bars and CSV files."""
-
-from __future__ import annotations
+"""The terminal: its encoding, progress bars, and the line that says what was written."""
 
 import codecs
 import contextlib
 import io
 import sys
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LOOKALIKES = {"×": "x", "−": "-", "–": "-", "µ": "u", "…": "~", "≤": "<=", "≥": ">=", "±": "+-"}
 
 
@@ -57,34 +50,10 @@ def progress_bar(show: bool = True) -> Progress:
     )
 
 
-def written(paths: list[Path]) -> str:
+def describe_written(paths: list[Path]) -> str:
     """Say which files of one folder were written, with a figure's three as one."""
     names = [path.name for path in paths]
     figures = {path.stem for path in paths if path.suffix == ".png"}
     beside = {f"{stem}.{kind}" for stem in figures for kind in ("pdf", "csv")}
     shown = ", ".join(name for name in names if name not in beside)
     return f"Wrote into {paths[0].parent}: {shown}. Each figure also has a PDF and a CSV."
-
-
-def as_text(cell: Any) -> Any:
-    """Quote text that a spreadsheet would run as a formula. Numbers pass unchanged."""
-    if not isinstance(cell, str) or not cell.startswith(_FORMULA_STARTS):
-        return cell
-    try:
-        float(cell)
-    except ValueError:
-        return "'" + cell
-    return cell
-
-
-def from_text(cell: str) -> str:
-    """Undo `as_text`."""
-    return cell[1:] if as_text(cell[1:]) == cell else cell
-
-
-def write_csv(table: pd.DataFrame, target: Path | IO[str]) -> None:
-    """Write a table whose text stays text when a spreadsheet opens it."""
-    safe = table.rename(columns=as_text)
-    for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].map(as_text)
-    safe.to_csv(target, index=False, lineterminator="\n")

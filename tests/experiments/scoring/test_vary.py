@@ -9,7 +9,7 @@ import pytest
 
 from wsp_env import InputError
 from wsp_experiments import evaluate, vary
-from wsp_experiments.commands.options import parse_varied
+from wsp_experiments.cli.options import parse_varied
 from wsp_experiments.scoring import api
 
 BRIEF = {"episodes": 3, "seed": 5, "subframes": 4}

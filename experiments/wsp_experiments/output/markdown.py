@@ -2,9 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterable, Mapping, Sequence
-
-from wsp_experiments.scoring.metrics import METRICS
+from collections.abc import Iterable, Sequence
 
 # An underscore inside a word starts no emphasis.
 _MARKUP = re.compile(r"[\\`*\[\]|~$#{}]|(?<![^\W_])_|_(?![^\W_])")
@@ -19,10 +17,3 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """A table of cells that are escaped already: names first, then numbers."""
     lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def interval(found: Mapping[str, float] | None, metric: str) -> str:
-    """`mean [low, high]`, the mean alone where there is no interval, or a dash."""
-    if found is None:
-        return "–"
-    return f"{METRICS[metric].text(found['mean'])} {METRICS[metric].brackets(found)}".rstrip()

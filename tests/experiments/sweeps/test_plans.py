@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 from wsp_env import InputError
-from wsp_experiments.output import write_csv
+from wsp_experiments.output.csv_files import write_csv
 from wsp_experiments.sweeps import report, software, tables
 from wsp_experiments.sweeps.api import run_sweep
 from wsp_experiments.sweeps.grid import Grid, GridPoint, read_grid

@@ -1,4 +1,4 @@
-"""`plot`: figures and tables from saved results."""
+"""What `wsp plot` does: figures and tables from saved results of any kind."""
 
 import os
 import warnings
@@ -34,7 +34,7 @@ _KINDS: dict[str, Callable[[Path, PlotRequest], Outputs]] = {
 _RESULTS = (CURVE_TABLE, BATTERIES)  # figures' tables that are results as well
 
 
-def plot(
+def redraw(
     folder: str | os.PathLike[str],
     *,
     metrics: Sequence[str] = (),

@@ -26,8 +26,8 @@ def demo(
     """Train PPO on Rates for a minute or two, and score it between the letter and the bound."""
     from wsp_agents.training.api import saved_run
     from wsp_agents.training.runs import CHECKPOINT, CURVE_FIGURE, RECORD, RUN_FILES, read_run
-    from wsp_experiments.figures.learning_curve import train_with_display
-    from wsp_experiments.output import written
+    from wsp_experiments.cli.training_progress import train_with_display
+    from wsp_experiments.output.terminal import describe_written
     from wsp_experiments.scoring import api
     from wsp_experiments.scoring.printing import print_scores
 
@@ -53,4 +53,4 @@ def demo(
         f"Even with foresight, no schedule is more than {room['mean']:.2f} dB below. "
         "threshold is the best classical rule here."
     )
-    print(written([out / CURVE_FIGURE, *saved]))
+    print(describe_written([out / CURVE_FIGURE, *saved]))

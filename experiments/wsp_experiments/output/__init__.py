@@ -1,0 +1,1 @@
+"""Writing to the terminal, and to CSV, Markdown and LaTeX files. A user's text stays text."""
