@@ -21,7 +21,7 @@ test: setup
 test-slow: setup $(OLDEST) $(NEIGHBOURS)
 	$(BIN)/pytest $(WORKERS) -m slow
 	PYTHONPATH=$(abspath $(OLDEST)) $(BIN)/pytest --quiet $(WORKERS) \
-		tests/env/test_gymnasium_api.py tests/env/test_rendering.py tests/agents/sb3/test_vec_env.py
+		tests/env/envs/test_gymnasium_api.py tests/env/rendering tests/agents/sb3/test_vec_env.py
 	PYTHONPATH=$(abspath $(NEIGHBOURS)) $(BIN)/pytest --quiet tests/test_neighbours.py
 
 # Every lower bound of pyproject.toml at once. Not in CI: an old torch takes several GB.

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from wsp_env.allocation.api import _METHODS
+from wsp_env.solvers.allocation.api import _METHODS
 
 settings.register_profile(
     "repeatable",

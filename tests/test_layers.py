@@ -9,13 +9,12 @@ from wsp_env.tasks import ENV_IDS, TASKS
 ROOT = Path(__file__).parents[1]
 # From the bottom up. A module belongs to the longest name that it starts with.
 LAYERS = [
-    "wsp_env.old_paths",
-    "wsp_env.errors wsp_env.checks wsp_env.plugins wsp_env.compilation wsp_env.jit wsp_env.radio",
-    "wsp_env.files wsp_env.link wsp_env.amplify wsp_env.matching",
-    "wsp_env.allocation wsp_env.protocols wsp_env.metrics wsp_env.scenarios",
-    "wsp_env.channels wsp_env.traces",
-    "wsp_env.network",
-    "wsp_env.frames wsp_env.codings wsp_env.rewards wsp_env.scheme wsp_env.lifetime",
+    "wsp_env.errors wsp_env.checks wsp_env.plugins wsp_env.old_paths wsp_env.compilation",
+    "wsp_env.files wsp_env.physics",
+    "wsp_env.scenarios",
+    "wsp_env.channels wsp_env.traces wsp_env.solvers",
+    "wsp_env.simulator",
+    "wsp_env.codings",
     "wsp_env.rendering wsp_env.tasks",
     "wsp_env.envs",
     "wsp_env wsp_env.multiagent wsp_env.toolkit",
@@ -90,3 +89,14 @@ def test_no_file_compares_the_names_of_tasks():
 
 def test_each_task_registers_as_many_ids_as_it_has():
     assert [env_id for task in TASKS.values() for env_id in task.env_ids] == list(ENV_IDS)
+
+
+def test_no_module_overloads_a_function_for_numba_which_the_kernel_cache_would_not_see():
+    names = {
+        alias.name
+        for tree in TREES.values()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom) and str(node.module).startswith("numba")
+        for alias in node.names
+    }
+    assert names == {"intrinsic", "typeof_impl"}

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from wsp_env.checks import real_array
 from wsp_env.envs.single import SpectrumEnv
 from wsp_env.errors import InputError, require, unknown
-from wsp_env.network.subframe import Subframe
 from wsp_env.scenarios.loading import ScenarioSource
 from wsp_env.scenarios.scenario import Scenario
+from wsp_env.simulator.subframe import Subframe
 from wsp_env.tasks import TASKS, find_task
 from wsp_env.tasks.seats import Seats
 

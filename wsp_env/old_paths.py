@@ -67,6 +67,14 @@ MOVED_MODULES: dict[str, str | None] = {
     "wsp_env.traces.roles": "wsp_env.traces.node_selection",
     "wsp_env.traces.wide": "wsp_env.traces.link_columns",
     "wsp_experiments.learners": "wsp_experiments.bench.stock_algorithms",
+    "wsp_env.allocation": None,
+    "wsp_env.allocation.random": "wsp_env.solvers.allocation.random",
+    "wsp_env.codings.margins": "wsp_env.tasks.allocation.actions",
+    "wsp_env.codings.observations": "wsp_env.codings.observation_encoder",
+    "wsp_env.network": None,
+    "wsp_env.network.decision": "wsp_env.simulator.decision",
+    "wsp_env.radio": "wsp_env.physics.radio",
+    "wsp_env.rewards": "wsp_env.tasks.rewards",
 }
 
 # "module:name" as it was released, and as it is now. This is for a name that changed, or that did
@@ -128,6 +136,14 @@ MOVED_NAMES: dict[str, str] = {
     "wsp_agents.training.raw_imitation:raw_loss": "wsp_agents.training.imitation:_raw_loss",
     "wsp_agents.training.scoring:Scorer": "wsp_agents.training.learning_curve:CurveScorer",
     "wsp_env.traces.roles:Layout": "wsp_env.traces.node_selection:NetworkLayout",
+    "wsp_env.codings.margins:Margins": "wsp_env.tasks.allocation.actions:PowerMarginActions",
+    "wsp_env.codings.observations:Observations": "wsp_env.tasks:ObservationEncoder",
+    "wsp_env.tasks.allocation:Allocation": "wsp_env.tasks.allocation.task:Allocation",
+    "wsp_env.tasks.joint:Joint": "wsp_env.tasks.joint.task:Joint",
+    "wsp_env.tasks.matching:Matching": "wsp_env.tasks.matching.task:Matching",
+    "wsp_env.tasks.rates:Rates": "wsp_env.tasks.rates.task:Rates",
+    "wsp_env.tasks.weights:Weights": "wsp_env.tasks.weights.task:Weights",
+    "wsp_env.toolkit:Coordinates": "wsp_env.toolkit:Codings",
 }
 
 

@@ -13,11 +13,18 @@ from wsp_agents.interface.agent import unwrap
 from wsp_env import Scenario
 from wsp_env.errors import InputError
 from wsp_env.files import dotted_items
-from wsp_env.toolkit import Task
+from wsp_env.toolkit import DYNAMICS_OPTIONS, Task
 
-_PARTS = ("weight_policy", "channel")  # the environment's arguments that change what agents meet
 _MOST_LISTED = 6
 VARIED = "varied"  # the built-in mix
+# The keys and tables that it draws, or that an agent trained on it can tell from its observation.
+_COVERED_BY_MIX = {
+    *("version", "description", "primaries", "secondaries", "qos_primary", "qos_secondary"),
+    *("weights", "relay", "allocator", "subframes", "subframes_per_frame", "subframe_s"),
+    *("battery_j", "energy.amplifier_efficiency", "energy.idle_w", "radio", "noise", "carrier_hz"),
+    *("geometry", "path_loss", "device_path_loss", "trace"),
+}
+_DOPPLER = ("geometry.speed_m_s", "subframe_s", "carrier_hz")
 
 
 class TransferWarning(AgentWarning):
@@ -32,7 +39,7 @@ def transfer_note(agent: Any, env: Any) -> str | None:
         agent = model if getattr(model, "scenario", None) else getattr(model, "policy", None)
     run: Any = getattr(agent, "run", None)
     if hasattr(run, "scenario"):  # from `load_agent`
-        made_for, parts = run.scenario, {key: getattr(run, key, None) for key in _PARTS}
+        made_for, parts = run.scenario, {key: getattr(run, key, None) for key in DYNAMICS_OPTIONS}
     elif isinstance(getattr(agent, "scenario", None), Scenario):
         made_for = agent.scenario.to_dict()
     elif (home := training_env(agent)) is not None:
@@ -58,15 +65,11 @@ def scenario_differences(task: Task, made_for: dict[str, Any], scenario: Scenari
     """The differences that can change which decision is best, or what an agent gets to see."""
     with contextlib.suppress(ValidationError):  # fill in keys that are newer than the record
         made_for = Scenario.model_validate(made_for).to_dict()
-    here, free = scenario.to_dict(), {"version", "description", "subframes", "allocator"}
-    if task.seats == "primaries":  # each pair is decided on its own
-        free |= {"primaries", "secondaries"}
-    if task.aim == "cost":
-        free.add("battery_j")
-        # On the true channel fading only sets which gains occur, and Rayleigh's span the others'.
-        known = scenario.report.is_perfect and scenario.subframes_per_frame == 1
-        if known and made_for.get("fading", {}).get("model") == "rayleigh":
-            free.add("fading")
+    here, free = scenario.to_dict(), task.keys_that_transfer(scenario)
+    # On the true channel fading only sets which gains occur, and Rayleigh's span the others'.
+    known = scenario.report.is_perfect and scenario.subframes_per_frame == 1
+    if task.aim == "cost" and known and made_for.get("fading", {}).get("model") == "rayleigh":
+        free.add("fading")
     if "trace" in made_for and "trace" in here:
         with contextlib.suppress(OSError):  # a copy of the trace is the same trace
             if filecmp.cmp(made_for["trace"]["file"], here["trace"]["file"], shallow=False):
@@ -74,10 +77,22 @@ def scenario_differences(task: Task, made_for: dict[str, Any], scenario: Scenari
     return differences(*({k: v for k, v in s.items() if k not in free} for s in (made_for, here)))
 
 
+def keys_held_by_mix(scenario: Scenario) -> dict[str, Any]:
+    """The values that the built-in mix keeps, by dotted key. A key is kept unless it is listed."""
+    covered = _COVERED_BY_MIX | ({"fading"} if scenario.report.is_perfect else set())
+    held = {
+        key: value
+        for key, value in dotted_items(scenario.to_dict())
+        if not covered & {key, key.partition(".")[0]}
+    }
+    if scenario.has_doppler and not scenario.report.is_perfect:  # these set how fast reports age
+        held |= {key: value for key, value in dotted_items(scenario.to_dict()) if key in _DOPPLER}
+    return held
+
+
 def varied_differences(made_for: dict[str, Any], scenario: Scenario) -> list[str]:
     """The differences in what the built-in mix holds fixed."""
-    keys = ["protocol", "report"] + ["fading"] * (not scenario.report.is_perfect)
-    return differences(*({key: s.get(key) for key in keys} for s in (made_for, scenario.to_dict())))
+    return differences(*map(keys_held_by_mix, (Scenario.model_validate(made_for), scenario)))
 
 
 def _never_drawn(made_for: dict[str, Any], env: Any) -> list[str]:
@@ -115,7 +130,9 @@ def part_label(part: Any) -> str | None:
 def _parts(env: Any) -> dict[str, str | None]:
     """Empty where the environment does not say how it was made."""
     spec = getattr(getattr(env, "native", env), "spec", None)
-    return {} if spec is None else {key: part_label(spec.kwargs.get(key)) for key in _PARTS}
+    return (
+        {} if spec is None else {key: part_label(spec.kwargs.get(key)) for key in DYNAMICS_OPTIONS}
+    )
 
 
 def training_env(agent: Any) -> Any:

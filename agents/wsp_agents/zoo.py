@@ -7,14 +7,14 @@ These settings are a starting point for its own tools, such as its tuner.
 from typing import Any
 
 from wsp_env.tasks import TASKS
-from wsp_env.toolkit import Task, View
+from wsp_env.toolkit import RowEncoder, Task
 
 # In the raw ids one unit spans all levels, or 60 dB of weight, so exploration must start narrow.
 _RAW_LOG_STD = {"wsp/Matching-v0": -1.0, "wsp/Weights-v0": -3.0}
 
 
 def _ppo(task: Task, env_id: str, version: Any) -> dict[str, Any]:
-    raw = not issubclass(version.observations, View)
+    raw = not issubclass(version.observations, RowEncoder)
     return {
         "policy": "MlpPolicy",
         "n_timesteps": 2_000_000,

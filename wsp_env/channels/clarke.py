@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsp_env.channels.draws import normal
 from wsp_env.channels.fading import FadingLaw, bessel_correlation, wavelength_m
 from wsp_env.channels.large_scale import Paths
-from wsp_env.jit import inline, subroutine
-from wsp_env.link import PP, PS, SP
+from wsp_env.channels.random_numbers import normal
+from wsp_env.compilation.kernels import inline, subroutine
+from wsp_env.physics.link import PP, PS, SP
 from wsp_env.scenarios.scenario import Scenario
 
 _MEMORY = 64  # samples
@@ -27,7 +27,7 @@ _CLOCK = np.dtype([("oldest", "i8"), ("place", "f8")], align=True)
 
 
 class Process(NamedTuple):
-    """L independent standard normal series with one autocorrelation, in each of B copies."""
+    """L independent standard normal series with one autocorrelation, for B networks."""
 
     pace: float  # samples in a subframe, at most 1
     forecast: np.ndarray  # row j: the weights of j earlier samples, then of the new noise
@@ -38,7 +38,7 @@ class Process(NamedTuple):
 
 
 class Clarke(NamedTuple):
-    """The fading of B copies. A tap is two series in a row, its real and imaginary parts."""
+    """The fading of B networks. A tap is two series in a row, its real and imaginary parts."""
 
     law: FadingLaw
     radians_per_m: float
@@ -46,19 +46,19 @@ class Clarke(NamedTuple):
     between_devices: Process  # M × N ps taps, then M × N ss taps
 
 
-def make_clarke(scenario: Scenario, law: FadingLaw, copies: int) -> Clarke:
+def make_clarke(scenario: Scenario, law: FadingLaw, num_envs: int) -> Clarke:
     """The fading of a scenario whose users move."""
     pairs = scenario.primaries * scenario.secondaries
     wavelengths = scenario.geometry.speed_m_s * scenario.subframe_s / wavelength_m(scenario)
     return Clarke(
         law,
         2 * math.pi / wavelength_m(scenario),
-        _make_process(wavelengths, 1, copies, scenario.primaries + pairs),
-        _make_process(wavelengths, 2, copies, 2 * pairs),
+        _make_process(wavelengths, 1, num_envs, scenario.primaries + pairs),
+        _make_process(wavelengths, 2, num_envs, 2 * pairs),
     )
 
 
-def _make_process(wavelengths: float, moving_ends: int, copies: int, taps: int) -> Process:
+def _make_process(wavelengths: float, moving_ends: int, num_envs: int, taps: int) -> Process:
     """The process of links whose ends move so many `wavelengths` in a subframe."""
     spacing = max(wavelengths, 1 / (_OVERSAMPLING * moving_ends))
     index = np.arange(_MEMORY + 1)
@@ -69,9 +69,9 @@ def _make_process(wavelengths: float, moving_ends: int, copies: int, taps: int) 
         wavelengths / spacing,
         forecast,
         _interpolation(),
-        np.zeros(copies, _CLOCK),
-        np.zeros((copies, _MEMORY, 2 * taps), np.float32),
-        np.zeros((copies, 2 * taps)),
+        np.zeros(num_envs, _CLOCK),
+        np.zeros((num_envs, _MEMORY, 2 * taps), np.float32),
+        np.zeros((num_envs, 2 * taps)),
     )
 
 
@@ -92,7 +92,7 @@ def _add(total: np.ndarray, weight: float, sample: np.ndarray) -> None:
 
 @subroutine
 def _advance(process: Process, b: int, fresh: bool, draws: np.uint64) -> np.uint64:
-    """Set copy `b`'s values for the next subframe."""
+    """Set sub-environment `b`'s values for the next subframe."""
     clock, samples, values = process.clocks[b], process.samples[b], process.values[b]
     if fresh:
         clock.oldest, clock.place, due = 0, 0.0, _MEMORY
@@ -130,7 +130,7 @@ def fade_clarke(
     fresh: bool,
     draws: np.uint64,
 ) -> np.uint64:
-    """Advance copy `b` by a subframe, or draw it `fresh`, and set its (M, N, 4) gains.
+    """Advance sub-environment `b` by a subframe, or draw it `fresh`, and set its (M, N, 4) gains.
 
     A line of sight turns with the length of its path, which gives it its own Doppler shift.
     """

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wsp_env.channels.draws import normal
-from wsp_env.jit import inline
-from wsp_env.link import PP
+from wsp_env.channels.random_numbers import normal
+from wsp_env.compilation.kernels import inline
+from wsp_env.physics.link import PP
 from wsp_env.scenarios.scenario import Scenario
 
 _LIGHT_M_S = 299_792_458.0

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsp_env.channels.draws import uniform
-from wsp_env.jit import inline, subroutine
+from wsp_env.channels.random_numbers import uniform
+from wsp_env.compilation.kernels import inline, subroutine
 from wsp_env.scenarios.scenario import Scenario
 
 _MOST_REFLECTIONS = 64  # in one subframe

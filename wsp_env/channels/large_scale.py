@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsp_env.channels.draws import normal
 from wsp_env.channels.path_loss import MOST_LINES, formula_for
-from wsp_env.jit import inline, subroutine
+from wsp_env.channels.random_numbers import normal
+from wsp_env.compilation.kernels import inline, subroutine
 from wsp_env.scenarios.scenario import Scenario
 
 _LEAST_DISTANCE_M = 1.0

@@ -1,1 +1,1 @@
-"""Coordinates for the one simulator: how observations are written, and actions read."""
+"""What the tasks' codings share: how observations are encoded, and actions decoded."""

@@ -1,8 +1,9 @@
 """A hash of everything that decides a kernel's machine code.
 
 It covers the functions and constants that the kernel reaches, as they stand in memory, and the
-classes in its signature. It also covers the sources of their modules and of all that those
-import, because no name leads from a function to an overload of it.
+classes in its signature. For a user's kernel it also covers the sources of their modules and of all
+that those import, because no name leads from a function to an overload of it. This project defines
+no overloads, so a change to one of its modules recompiles only the kernels that it reaches.
 """
 
 import enum

@@ -17,9 +17,9 @@ _CONFIG: Any = numba.config
 _RESOLVED: dict[object, Callable[..., Any]] = {}
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: bool) -> F:
     """Compile a function that Python calls, and cache it on disk where that is possible."""
-    dispatcher = _compiled(function)
+    dispatcher = _compiled(function, **options)
     if not _CONFIG.DISABLE_JIT:
         numba_internals.intercept_compilation(dispatcher, cache.load_or_compile)
     return dispatcher
@@ -35,7 +35,7 @@ def inline(function: F) -> F:
     return _callee(function, forceinline=True)
 
 
-def spliced(function: F) -> F:
+def inline_only(function: F) -> F:
     """Like `inline`, but never compiled alone, which would compile all that it calls once more.
 
     It suits a function with few callers and heavy callees.
@@ -88,19 +88,14 @@ def resolve(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
     """
     if _CONFIG.DISABLE_JIT:
         return function
-    key = function, _kind(examples)
+    key = function, kind_of(examples)
     if key not in _RESOLVED:
         _RESOLVED[key] = numba_internals.entry_point(function, tuple(map(numba.typeof, examples)))
     return _RESOLVED[key]
 
 
-def _kind(value: Any) -> object:
+def kind_of(value: Any) -> object:
     """What decides Numba's type for a value, found in a fraction of Numba's time."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.f_contiguous
-    return (type(value), *map(_kind, value)) if isinstance(value, tuple) else type(value)
-
-
-def bind(function: Callable[..., Any], *fixed: Any, integers: int) -> Callable[..., Any]:
-    """A kernel with its leading arguments fixed, to be called with that many `integers`."""
-    return functools.partial(resolve(function, *fixed, *[0] * integers), *fixed)
+    return (type(value), *map(kind_of, value)) if isinstance(value, tuple) else type(value)

@@ -14,6 +14,7 @@ from pathlib import Path
 from wsp_env.compilation import cache_files
 
 _STARTED = time.time()
+_WITHOUT_OVERLOADS = ("wsp_env", "wsp_agents", "wsp_experiments")
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 
@@ -43,6 +44,8 @@ def source_hashes(modules: Iterable[str], own_packages: set[str]) -> dict[str, s
         module = waiting.pop()
         package = package_of(module)
         if module in hashes or (package not in own_packages and is_library(package)):
+            continue
+        if package in _WITHOUT_OVERLOADS and not module.startswith(__package__):
             continue
         hashes[module], imports = _summary(module)
         waiting += imports

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wsp_env.envs.vector import SpectrumVectorEnv
-from wsp_env.network.subframe import Subframe, read_subframe
+from wsp_env.simulator.subframe import Subframe
 
 
 def play_episodes(
@@ -15,17 +15,17 @@ def play_episodes(
     seed: int,
     episodes: Sequence[int],
 ) -> Iterator[tuple[np.ndarray, Subframe]]:
-    """Play one of `seed`'s episodes in each copy, and yield (running copies, their subframes).
+    """Play one of `seed`'s episodes in each sub-environment. Yields (those running, subframes).
 
-    A copy whose episode is over costs nothing more. `act` gets every copy's observation each
-    time, so that an agent with a memory finds each episode in the same row.
+    One whose episode is over costs nothing more. `act` gets all observations each time, so that
+    an agent with a memory finds each episode in the same row.
     """
-    batch = env._batch
+    core = env._core
     env.reset(seed=[seed] * env.num_envs, options={"episode": np.array(episodes)})
-    simulator, ended = batch.simulator, np.zeros(env.num_envs, bool)
+    simulator, ended = core.simulator, np.zeros(env.num_envs, bool)
     while not ended.all():
-        actions = batch.coordinates.read(act(simulator.observations.copy()), (env.num_envs,))
-        batch.step(actions, wait=ended)
+        actions = core.coordinates.read(act(simulator.observations.copy()), (env.num_envs,))
+        core.step(actions, wait=ended)
         running = np.flatnonzero(~ended)
-        ended = simulator.played.outcome["terminated"] | simulator.played.outcome["truncated"]
-        yield running, read_subframe(env.scenario, simulator.played, running)
+        ended = simulator.network.outcome["terminated"] | simulator.network.outcome["truncated"]
+        yield running, simulator.last_subframe(running)

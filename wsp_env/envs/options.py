@@ -50,7 +50,7 @@ def check_reset_options(options: Any) -> Mapping[str, Any]:
 
 
 def chosen_episodes(episodes: Any, otherwise: np.ndarray) -> np.ndarray:
-    """Each copy's episode. In a list, None leaves a copy its episode in `otherwise`."""
+    """Each sub-environment's episode. In a list, None stands for the one in `otherwise`."""
     if isinstance(episodes, list | tuple) and len(episodes) == len(otherwise):
         episodes = [own if e is None else e for e, own in zip(episodes, otherwise, strict=True)]
     indices = np.asarray(episodes)
@@ -78,10 +78,11 @@ def warn_of_replaced_keys(scenario: Scenario) -> None:
 def warn_of_time_limit(scenario: Scenario) -> None:
     """Warn if `gym.make` is about to add a time limit that no episode can reach.
 
-    It never tells the environment, so the limit is read from its frame on the stack.
+    It never tells the environment, so the limit is read from its frame on the stack. That
+    rests on Gymnasium's private names, and if they change only this warning is lost.
     """
     frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not gym.make.__code__:
+    while frame is not None and frame.f_code is not getattr(gym.make, "__code__", None):
         frame = frame.f_back
     if frame is None:
         return

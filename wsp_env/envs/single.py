@@ -8,16 +8,20 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from wsp_env.checks import whole_number
-from wsp_env.envs.batch import INFO_KEYS, RESET_INFO, Batch
+from wsp_env.envs.base import SpectrumEnvBase
+from wsp_env.envs.core import INFO_KEYS, RESET_INFO, EnvCore
 from wsp_env.envs.options import warn_of_time_limit
-from wsp_env.envs.shared import Shared
-from wsp_env.network.subframe import Subframe
 from wsp_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer, checked_mode
 from wsp_env.scenarios.loading import ScenarioSource
+from wsp_env.simulator.subframe import Subframe
 
 
-class SpectrumEnv(Shared, gym.Env):
-    """A batch of one."""
+class SpectrumEnv(SpectrumEnvBase, gym.Env):
+    """Cooperative spectrum sharing, one subframe to a step. `gym.make("wsp/Joint-v1")` makes one.
+
+    `observation_names` says what each index of an observation means, and `last_subframe` what
+    happened in the last step. docs/environments.md has the tasks, their actions and the options.
+    """
 
     metadata: dict[str, Any] = {  # noqa: RUF012 (Gymnasium's convention)
         "render_modes": list(RENDER_MODES),
@@ -35,7 +39,7 @@ class SpectrumEnv(Shared, gym.Env):
     ) -> None:
         self.metadata = dict(self.metadata)
         self.render_mode, self._viewer = checked_mode(render_mode), Viewer()
-        self._batch = Batch(self, env_id or self.default_id, 1, scenario, **options)
+        self._core = EnvCore(self, env_id or self.default_id, 1, scenario, **options)
         self.observation_space = self.coordinates.observation_space()
         self.action_space = self.coordinates.action_space()
         warn_of_time_limit(self.scenario)
@@ -44,7 +48,7 @@ class SpectrumEnv(Shared, gym.Env):
     @property
     def last_subframe(self) -> Subframe:
         """What happened in the last step."""
-        return self._batch.last_subframe(0)
+        return self._core.last_subframe(0)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -54,25 +58,25 @@ class SpectrumEnv(Shared, gym.Env):
         `options["scenario"]` changes scenario keys from this episode on.
         """
         seed = None if seed is None else whole_number("seed", seed, 0)
-        self._batch.restart(np.ones(1, bool), [seed], options)
+        self._core.restart(np.ones(1, bool), [seed], options)
         super().reset(seed=seed)
         self._running = True
         if self.render_mode == "human":
             self.render()
-        return self._batch.simulator.observations[0].copy(), dict(RESET_INFO)
+        return self._core.simulator.observations[0].copy(), dict(RESET_INFO)
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Play one subframe."""
         if not self._running:
             raise ResetNeeded("Call reset() before step(), and again after an episode ends.")
-        batch = self._batch
-        rewards = batch.step(batch.coordinates.read(action, ()))
-        *totals, reward, terminated, truncated = batch.reported.item(0)
+        core = self._core
+        rewards = core.step(core.coordinates.read(action, ()))
+        *totals, reward, terminated, truncated = core.reported.item(0)
         self._running = not (terminated or truncated)
         if self.render_mode == "human":
             self.render()
         return (
-            batch.simulator.observations[0].copy(),
+            core.simulator.observations[0].copy(),
             reward if rewards is None else rewards.item(),
             terminated,
             truncated,
@@ -81,12 +85,12 @@ class SpectrumEnv(Shared, gym.Env):
 
     def action_masks(self) -> np.ndarray:
         """Which discrete choices can help in the coming subframe, as MaskablePPO takes them."""
-        return self._batch.action_masks()[0]
+        return self._core.action_masks()[0]
 
     def render(self) -> Any:
         """The episode's latest subframe: pixels, text, or None after showing it to a human."""
-        batch, ended = self._batch, np.array([not self._running])
-        frames = self._viewer.render(self.render_mode, batch.simulator, batch.started, ended)
+        core, ended = self._core, np.array([not self._running])
+        frames = self._viewer.render(self.render_mode, core.simulator, core.started, ended)
         return None if frames is None else frames[0]
 
     def close(self) -> None:

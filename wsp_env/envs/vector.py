@@ -1,4 +1,4 @@
-"""The native vector environments. Copy i equals a single environment seeded `seed + i`."""
+"""The native vector environment. Sub-environment i equals a single one seeded `seed + i`."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -10,19 +10,19 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from wsp_env.checks import whole_number
-from wsp_env.envs.batch import INFO_KEYS, RESET_INFO, Batch
-from wsp_env.envs.shared import Shared
+from wsp_env.envs.base import SpectrumEnvBase
+from wsp_env.envs.core import INFO_KEYS, RESET_INFO, EnvCore
 from wsp_env.envs.single import SpectrumEnv
 from wsp_env.errors import InputError, unknown
-from wsp_env.network.subframe import Subframe
 from wsp_env.rendering.viewer import Viewer, checked_mode
 from wsp_env.scenarios.loading import ScenarioSource
+from wsp_env.simulator.subframe import Subframe
 
 Infos = dict[str, Any]
 
 
-class SpectrumVectorEnv(Shared, VectorEnv):
-    """Many copies of a task in one compiled step, with any of Gymnasium's autoreset modes."""
+class SpectrumVectorEnv(SpectrumEnvBase, VectorEnv):
+    """Many sub-environments in one compiled step, with any of Gymnasium's autoreset modes."""
 
     metadata = SpectrumEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
     default_id: ClassVar[str] = ""
@@ -46,7 +46,7 @@ class SpectrumVectorEnv(Shared, VectorEnv):
             raise unknown("autoreset_mode", autoreset_mode, modes) from None
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = checked_mode(render_mode)
-        self._batch = Batch(self, env_id or self.default_id, self.num_envs, scenario, **options)
+        self._core = EnvCore(self, env_id or self.default_id, self.num_envs, scenario, **options)
         self.single_observation_space = self.coordinates.observation_space()
         self.single_action_space = self.coordinates.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -56,26 +56,26 @@ class SpectrumVectorEnv(Shared, VectorEnv):
 
     @property
     def last_subframe(self) -> Subframe:
-        """The last subframe that each copy played. A reset does not clear it."""
-        return self._batch.last_subframe(slice(None))
+        """The last subframe that each sub-environment played. A reset does not clear it."""
+        return self._core.last_subframe(slice(None))
 
     def subframe_of(self, copy: int) -> Subframe:
-        """One copy's `last_subframe`, as a single environment has it."""
-        return self._batch.last_subframe(copy)
+        """One sub-environment's `last_subframe`, as a single environment has it."""
+        return self._core.last_subframe(copy)
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Infos | None = None
     ) -> tuple[np.ndarray, Infos]:
-        """Restart all copies, or those in `options["reset_mask"]`; see `SpectrumEnv.reset`."""
+        """Restart all, or those in `options["reset_mask"]`; see `SpectrumEnv.reset`."""
         options = options or {}
         mask = np.asarray(options.get("reset_mask", self._everyone))
         if mask.dtype != bool or mask.shape != (self.num_envs,) or not mask.any():
             raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one true.")
-        self._batch.restart(mask, self._seeds(seed), options)
+        self._core.restart(mask, self._seeds(seed), options)
         if isinstance(seed, int):
             super().reset(seed=seed)
         self._ended &= ~mask
-        if self.render_mode == "human" and self._batch.started:
+        if self.render_mode == "human" and self._core.started:
             self.render()
         return self._observations(), self._infos(mask, restarted=mask)
 
@@ -83,14 +83,14 @@ class SpectrumVectorEnv(Shared, VectorEnv):
         self, actions: ArrayLike
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Infos]:
         """Play one subframe in each copy."""
-        batch, restarted = self._batch, self._ended if self._ended.any() else None
-        if not batch.started:
-            raise ResetNeeded("Call reset() on every copy before step().")
+        core, restarted = self._core, self._ended if self._ended.any() else None
+        if not core.started:
+            raise ResetNeeded("Call reset() on every sub-environment before step().")
         if restarted is not None and self.autoreset_mode == AutoresetMode.DISABLED:
             raise ResetNeeded("Episodes have ended. Call reset(options={'reset_mask': ended}).")
-        rewards = batch.step(batch.coordinates.read(actions, (self.num_envs,)), restarted)
-        outcome = batch.simulator.played.outcome
-        rewards = batch.compiled_rewards if rewards is None else rewards
+        rewards = core.step(core.coordinates.read(actions, (self.num_envs,)), restarted)
+        outcome = core.simulator.network.outcome
+        rewards = core.compiled_rewards if rewards is None else rewards
         terminated, truncated = outcome["terminated"].copy(), outcome["truncated"].copy()
         if restarted is not None:
             rewards[restarted] = terminated[restarted] = truncated[restarted] = 0
@@ -98,7 +98,7 @@ class SpectrumVectorEnv(Shared, VectorEnv):
         final: Infos = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and ended.any():
             final, restarted = self._final_infos(ended), ended
-            batch.restart(ended)
+            core.restart(ended)
             self._ended = np.zeros_like(ended)
         infos = self._infos(self._everyone, restarted) | final
         if self.render_mode == "human":
@@ -107,12 +107,12 @@ class SpectrumVectorEnv(Shared, VectorEnv):
 
     def action_masks(self) -> np.ndarray:
         """A row of `SpectrumEnv.action_masks` for each copy."""
-        return self._batch.action_masks()
+        return self._core.action_masks()
 
     def render(self) -> tuple[Any, ...] | None:
-        """A frame for each copy. In `human` mode the first copy is shown instead."""
-        batch = self._batch
-        return self._viewer.render(self.render_mode, batch.simulator, batch.started, self._ended)
+        """A picture for each copy. In `human` mode the first sub-environment is shown instead."""
+        core = self._core
+        return self._viewer.render(self.render_mode, core.simulator, core.started, self._ended)
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if one is open."""
@@ -129,10 +129,10 @@ class SpectrumVectorEnv(Shared, VectorEnv):
         return list(seed)
 
     def _observations(self) -> np.ndarray:
-        return self._batch.simulator.observations.copy()
+        return self._core.simulator.observations.copy()
 
     def _infos(self, present: np.ndarray, restarted: np.ndarray | None) -> Infos:
-        outcome, infos = self._batch.simulator.played.outcome, {}
+        outcome, infos = self._core.simulator.network.outcome, {}
         for key in INFO_KEYS:
             values = outcome[key].copy()
             if restarted is not None:
@@ -144,7 +144,7 @@ class SpectrumVectorEnv(Shared, VectorEnv):
 
     def _final_infos(self, ended: np.ndarray) -> Infos:
         observations = np.full(self.num_envs, None, object)
-        last = self._batch.simulator.observations[ended]
+        last = self._core.simulator.observations[ended]
         observations[ended] = np.fromiter(last, object, len(last))
         return {
             "final_obs": observations,

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from wsp_env.network.subframe import Subframe
 from wsp_env.rendering.scene import Scene, in_dbm
 from wsp_env.rendering.style import (
     BASE,
@@ -21,6 +20,7 @@ from wsp_env.rendering.style import (
     ROLES,
     title_panel,
 )
+from wsp_env.simulator.subframe import Subframe
 
 _NARROWEST_LABEL = 0.07  # of a subframe
 _Box = tuple[float, float, float, float, str]  # left, right, bottom, top, colour

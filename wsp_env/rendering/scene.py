@@ -1,4 +1,4 @@
-"""What one frame shows, read from the simulator."""
+"""What one picture shows, read from the simulator."""
 
 import math
 from dataclasses import dataclass
@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsp_env.channels.synthetic import Synthetic
-from wsp_env.network.simulator import Simulator
-from wsp_env.network.subframe import Subframe, read_subframe
+from wsp_env.channels.synthetic import SyntheticChannel
 from wsp_env.scenarios.scenario import Scenario
+from wsp_env.simulator.observation import Observation
+from wsp_env.simulator.step_loop import Simulator
+from wsp_env.simulator.subframe import Subframe
 
 
 class Debts(NamedTuple):
@@ -23,7 +24,7 @@ class Debts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One copy of the network, at the end of its episode's latest subframe."""
+    """One sub-environment of the network, at the end of its episode's latest subframe."""
 
     scenario: Scenario
     episode: int
@@ -71,31 +72,31 @@ class Scene:
 
 
 def read_scene(simulator: Simulator, b: int, ended: bool) -> Scene:
-    """The scene of copy `b`, whose episode may have `ended`.
+    """The scene of sub-environment `b`, whose episode may have `ended`.
 
     The simulator keeps the last subframe through a restart. It is shown only if it belongs to
     this episode: one has been completed, or the very first could not be paid for.
     """
     scenario, source = simulator.scenario, simulator.source
-    has_played = ended or simulator.state.copies["subframe"][b] > 0
-    capacity_j = scenario.node_battery_j
-    played = read_subframe(scenario, simulator.played, b) if has_played else None
+    has_played = ended or simulator.network.subframe[b] > 0
+    seen, on_battery = simulator.seen(), np.isfinite(scenario.node_battery_j)
+    played = simulator.last_subframe(b) if has_played else None
     return Scene(
         scenario,
-        int(simulator.feed.copies["episode"][b]),
-        source.positions_m(b) if isinstance(source, Synthetic) else None,
-        simulator.state.charge_j[b] / np.where(np.isfinite(capacity_j), capacity_j, np.nan),
+        int(simulator.buffer.episodes["episode"][b]),
+        source.positions_m(b) if isinstance(source, SyntheticChannel) else None,
+        np.where(on_battery, seen.charge[b], np.nan),
         played,
-        _read_debts(simulator, b, played) if simulator.rules.control.rates else None,
+        _read_debts(seen, b, played) if "owed" in seen.layout.entries else None,
     )
 
 
-def _read_debts(simulator: Simulator, b: int, s: Subframe | None) -> Debts:
+def _read_debts(seen: Observation, b: int, s: Subframe | None) -> Debts:
     """Those of the frame that `s` belongs to. The simulator may have opened the next already."""
-    scenario = simulator.scenario
+    scenario = seen.scenario
     if s is None:
-        owed = simulator.known.owed[b].copy()
-        return Debts(owed, owed, 0, int(simulator.known.left[b]))
+        owed = seen.owed[b].copy()
+        return Debts(owed, owed, 0, int(seen.subframes_left[b]))
     index = int(s.lifetime) - int(s.depleted < 0)
     start = index - index % scenario.subframes_per_frame
     length = min(scenario.subframes_per_frame, scenario.subframes - start)

@@ -4,8 +4,8 @@ import textwrap
 
 import numpy as np
 
-from wsp_env.network.subframe import Subframe
 from wsp_env.rendering.scene import Scene, in_dbm
+from wsp_env.simulator.subframe import Subframe
 
 _BAR = 20  # characters in a subframe
 _WIDTH = 100

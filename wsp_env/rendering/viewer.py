@@ -14,8 +14,8 @@ from wsp_env.rendering.scene import Scene, read_scene
 from wsp_env.rendering.text import describe
 
 if TYPE_CHECKING:
-    from wsp_env.network.simulator import Simulator
     from wsp_env.rendering.picture import Picture, Window
+    from wsp_env.simulator.step_loop import Simulator
 
 RENDER_MODES = ("rgb_array", "human", "ansi")
 RENDER_FPS = 10
@@ -42,7 +42,7 @@ class Viewer:
     def render(
         self, mode: str | None, simulator: Simulator, started: bool, ended: np.ndarray
     ) -> tuple[Any, ...] | None:
-        """A frame for each copy. `human` shows the first copy instead, and returns None."""
+        """A picture for each copy. `human` shows the first instead, and returns None."""
         if checked_mode(mode) is None:
             gym.logger.warn("Nothing to render. Make the environment with render_mode='rgb_array'.")
             return None
@@ -55,7 +55,7 @@ class Viewer:
         return tuple(map(describe if mode == "ansi" else self._pixels, scenes))
 
     def close(self) -> None:
-        """Release the figure and the window. A later frame makes new ones."""
+        """Release the figure and the window. A later picture makes new ones."""
         if self._window is not None:
             self._window.close()
         self._picture = self._window = None
@@ -74,7 +74,7 @@ class Viewer:
             self._window.show(scene, 1 / RENDER_FPS)
             return
         if self._printed is None:
-            print("wsp-env: no window can be opened, so frames are printed.", file=sys.stderr)
+            print("wsp-env: no window can be opened, so pictures are printed.", file=sys.stderr)
         if (text := describe(scene)) != self._printed:  # callers often render after step() has
             print(text)
         self._printed = text

@@ -8,7 +8,7 @@ import numpy as np
 import tomli_w
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
-from wsp_env.radio import Radio
+from wsp_env.physics.radio import Radio
 from wsp_env.scenarios.sections import (
     Count,
     Energy,
@@ -125,6 +125,11 @@ class Scenario(Section):
     def method(self) -> str:
         """The method of `allocate` that the reference uses: `allocator`, where Newton's applies."""
         return self.allocator if self.protocol == "df" else "exact"
+
+    @property
+    def derating(self) -> float:
+        """The share of each reported gain that `fade_margin_db` leaves the scheme to plan on."""
+        return float(10 ** (-self.fade_margin_db / 10))
 
     @property
     def sr_nodes(self) -> range:

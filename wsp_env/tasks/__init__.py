@@ -1,38 +1,51 @@
-"""The tasks by name and by id. Each has a module here, which is imported when it is first used."""
+"""The tasks by name and by id. Each has a folder here, and is imported when it is first used."""
 
 from __future__ import annotations
 
+import importlib
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
 from wsp_env.errors import InputError, unknown
+from wsp_env.old_paths import find_old_name
 from wsp_env.plugins import load_factory
-from wsp_env.tasks.ids import env_id_of
 
 if TYPE_CHECKING:
     from wsp_env.tasks.task import Task
 
-__all__ = ["ENV_IDS", "TASKS", "find_task", "find_version", "register_task"]
+# What a task of one's own is written with. Each is imported at its first use, as it needs Numba.
+_BUILDING_BLOCKS = {
+    "tasks.task": ("Task", "Version"),
+    "simulator.decision": ("Control", "Decision"),
+    "simulator.layout": ("Entry",),
+    "simulator.mechanisms.base": ("Mechanism", "Stage"),
+    "channels.buffer": ("ADVANCE", "RESTART"),
+    "compilation.programs": ("step_kernel",),
+    "codings.action_decoder": ("ActionDecoder",),
+    "codings.observation_encoder": ("ObservationEncoder",),
+}
+_MODULE_OF = {name: module for module, names in _BUILDING_BLOCKS.items() for name in names}
+__all__ = ["ENV_IDS", "TASKS", "find_task", "find_version", "register_task", *_MODULE_OF]
 
 ENV_IDS: dict[str, tuple[str, int]] = {}  # each id's task and version
-_HOMES: dict[str, str] = {}
+_CLASS_PATHS: dict[str, str] = {}
 
 
 class _Tasks(Mapping[str, "Task"]):
     def __getitem__(self, name: str) -> Task:
-        return load_factory(_HOMES[name])()
+        return load_factory(_CLASS_PATHS[name])()
 
     def __contains__(self, name: object) -> bool:
-        return name in _HOMES
+        return name in _CLASS_PATHS
 
     def __iter__(self) -> Iterator[str]:
-        return iter(_HOMES)
+        return iter(_CLASS_PATHS)
 
     def __len__(self) -> int:
-        return len(_HOMES)
+        return len(_CLASS_PATHS)
 
 
 TASKS = _Tasks()
@@ -41,11 +54,11 @@ TASKS = _Tasks()
 def register_task(home: str, versions: int) -> None:
     """Register the ids of the `Task` class at `module:Name`, without importing it."""
     name = home.rpartition(":")[2].lower()
-    if name in _HOMES:
+    if name in _CLASS_PATHS:
         raise InputError(f"There is already a task named '{name}'.")
-    _HOMES[name] = home
+    _CLASS_PATHS[name] = home
     for version in range(versions):
-        ENV_IDS[env_id := env_id_of(name, version)] = name, version
+        ENV_IDS[env_id := f"wsp/{name.title()}-v{version}"] = name, version
         if env_id not in gym.registry:
             gym.register(
                 env_id,
@@ -75,11 +88,17 @@ def find_version(name: str) -> tuple[Task, int | None]:
     return TASKS[task], version
 
 
-# Gymnasium calls every version but the newest out of date. Here they are other coordinates.
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        return find_old_name(__name__, name)
+    return getattr(importlib.import_module(f"wsp_env.{_MODULE_OF[name]}"), name)
+
+
+# Gymnasium calls every version but the newest out of date. Here they are other codings.
 warnings.filterwarnings("ignore", r".*The environment wsp/\w+-v\d+ is out of date")
 
-register_task("wsp_env.tasks.allocation:Allocation", versions=2)
-register_task("wsp_env.tasks.matching:Matching", versions=2)
-register_task("wsp_env.tasks.joint:Joint", versions=2)
-register_task("wsp_env.tasks.weights:Weights", versions=2)
-register_task("wsp_env.tasks.rates:Rates", versions=1)
+register_task("wsp_env.tasks.allocation.task:Allocation", versions=2)
+register_task("wsp_env.tasks.matching.task:Matching", versions=2)
+register_task("wsp_env.tasks.joint.task:Joint", versions=2)
+register_task("wsp_env.tasks.weights.task:Weights", versions=2)
+register_task("wsp_env.tasks.rates.task:Rates", versions=1)

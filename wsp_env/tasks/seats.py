@@ -5,17 +5,13 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from wsp_env.errors import InputError
-from wsp_env.link import PP
-from wsp_env.network.coding import GAIN_CODE_LIMIT
-from wsp_env.network.observation import known_from
-from wsp_env.tasks.coordinates import Coordinates
-from wsp_env.tasks.decoding import decode_observation
+from wsp_env.tasks.codings import Codings, decode_observation
 
 
 class Seats:
     """A seat for each primary, or for each of the M×N pairs, as the task says."""
 
-    def __init__(self, coordinates: Coordinates) -> None:
+    def __init__(self, coordinates: Codings) -> None:
         scenario, task = coordinates.scenario, coordinates.task
         if task.seats is None:
             raise InputError(f"{task.name.title()} is not split between pairs.")
@@ -30,7 +26,11 @@ class Seats:
                 f"Pairs cannot share an action_type='{coordinates.action_type}' action of "
                 f"{task.name.title()}. Use action_type='box'."
             )
-        self._places = self._find_places()
+        layout, sizes = coordinates.observations.layout, (scenario.primaries, scenario.secondaries)
+        self._indices = np.reshape(
+            [layout.indices_of_pair(*p) for p in np.ndindex(sizes)], (*sizes, -1)
+        )
+        self._alone = self.one.observations.layout.without_secondary()
 
     def observation_space(self) -> spaces.Space:
         """A new one, for a seat."""
@@ -43,43 +43,11 @@ class Seats:
     def observe(self, observation: ArrayLike) -> np.ndarray:
         """(..., seats, size) each seat's part of the network's (..., size) observations."""
         seen = decode_observation(observation, self.coordinates.scenario)
-        parts = known_from(seen).observation[..., self._places]
+        parts = seen.raw[..., self._indices]
         if self._by_primary:
             partner = seen.partner[..., None]
             parts = np.take_along_axis(parts, partner[..., None], axis=-2)[..., 0, :]
-            alone = self._alone()
-            parts = np.where((partner >= 0) | np.isnan(alone), parts, alone)
+            parts = np.where((partner >= 0) | np.isnan(self._alone), parts, self._alone)
         else:
             parts = parts.reshape(*parts.shape[:-3], len(self.names), -1)
         return self.one.observations.encode(parts)
-
-    def _find_places(self) -> np.ndarray:
-        """(M, N, size) where each pair's raw numbers stand in the network's raw observation."""
-        scenario, layout = self.coordinates.scenario, self.coordinates.observations.layout
-        m, n = np.indices((scenario.primaries, scenario.secondaries))[..., None]
-        pair, sr = m * scenario.secondaries + n, scenario.primaries + n
-        gains, everyone = 4 * pair + np.arange(4), np.zeros_like(pair)
-        nodes = np.concatenate([m, sr, sr + scenario.secondaries], axis=-1)
-        owed = (layout.spent - layout.owed) // scenario.primaries
-        blocks = [
-            layout.report + gains,
-            layout.mean + gains,
-            layout.weights + nodes,
-            layout.partner + pair,
-            layout.charge + nodes,
-            layout.frame + everyone,
-            layout.elapsed + everyone,
-            layout.owed + owed * m + np.arange(owed),
-            np.arange(layout.spent, layout.size) + everyone,
-        ]
-        return np.concatenate(blocks, axis=-1)
-
-    def _alone(self) -> np.ndarray:
-        """A missing secondary has no gain, no weight and a full battery. The rest is NaN."""
-        layout = self.one.observations.layout
-        alone = np.full(layout.size, np.nan, np.float32)
-        alone[: layout.weights] = -GAIN_CODE_LIMIT
-        alone[[layout.report + PP, layout.mean + PP]] = np.nan
-        alone[layout.weights + 1 : layout.partner] = -1
-        alone[layout.charge + 1 : layout.frame] = 1
-        return alone

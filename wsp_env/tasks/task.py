@@ -3,20 +3,29 @@
 from collections.abc import Callable, Mapping
 from typing import ClassVar, Literal, NamedTuple
 
-from wsp_env.codings.actions import Actions
-from wsp_env.codings.observations import Observations
-from wsp_env.network.decision import Control
-from wsp_env.network.simulator import most_copies
-from wsp_env.network.step import Dynamics
+from wsp_env.codings.action_decoder import ActionDecoder
+from wsp_env.codings.observation_encoder import ObservationEncoder
 from wsp_env.scenarios.scenario import Scenario
-from wsp_env.tasks.ids import env_id_of
+from wsp_env.simulator.decision import Control
+from wsp_env.simulator.layout import Layout
+from wsp_env.simulator.mechanisms.base import Mechanism
+from wsp_env.simulator.mechanisms.batteries import Batteries
+from wsp_env.simulator.mechanisms.clock import Clock
+from wsp_env.simulator.mechanisms.csi_report import CsiReport
+from wsp_env.simulator.mechanisms.held_matching import HeldMatching
+from wsp_env.simulator.mechanisms.outages import SubframeOutages
+from wsp_env.simulator.mechanisms.weights import NodeWeights
+
+MAX_PAIRS = 2**23  # over all sub-environments
+# Every task has these, before its own. Their order is that of the raw observation.
+COMMON_MECHANISMS = (CsiReport, NodeWeights, HeldMatching, Batteries, Clock)
 
 
 class Version(NamedTuple):
-    """The coordinates of one of a task's ids."""
+    """The codings and the rewards of one of a task's ids."""
 
-    observations: type[Observations]
-    actions: Mapping[str, Callable[[Scenario], Actions]]  # by `action_type`
+    observations: type[ObservationEncoder]
+    actions: Mapping[str, Callable[[Scenario], ActionDecoder]]  # by `action_type`
     reward: str  # the default
     dense_reward: str  # one that judges each step well enough for `wsp train`
 
@@ -27,7 +36,7 @@ class Task:
     scenario: ClassVar[str]  # the default
     control: ClassVar[Control]
     versions: ClassVar[tuple[Version, ...]]
-    dynamics: ClassVar[type[Dynamics]] = Dynamics
+    mechanisms: ClassVar[tuple[type[Mechanism], ...]] = (SubframeOutages,)
     aim: ClassVar[Literal["cost", "lifetime"]] = "cost"  # what agents are ranked by
     discount: ClassVar[float] = 0.0  # to learn with: 0 if the dense reward judges each step alone
     # Who shares the action in PettingZoo: each primary, each of the M×N pairs, or nobody.
@@ -42,7 +51,7 @@ class Task:
     @property
     def env_ids(self) -> list[str]:
         """One for each version, oldest first."""
-        return [env_id_of(self.name, version) for version in range(len(self.versions))]
+        return [f"wsp/{self.name.title()}-v{version}" for version in range(len(self.versions))]
 
     @property
     def env_id(self) -> str:
@@ -54,9 +63,32 @@ class Task:
         """The first version's default."""
         return self.versions[0].reward
 
-    def most_copies(self, scenario: Scenario) -> int:
-        """How many copies a vector environment can hold."""
-        return most_copies(scenario, self.dynamics)
+    @property
+    def all_mechanisms(self) -> tuple[type[Mechanism], ...]:
+        """The common ones, then the task's own."""
+        return *COMMON_MECHANISMS, *self.mechanisms
+
+    def layout(self, scenario: Scenario) -> Layout:
+        """That of the raw observation."""
+        return Layout(scenario, (e for m in self.all_mechanisms for e in m.entries(scenario)))
+
+    def max_num_envs(self, scenario: Scenario) -> int:
+        """How many sub-environments fit `MAX_PAIRS`. Each takes two more than its own pairs."""
+        added = sum(mechanism.memory_in_pairs(scenario) for mechanism in self.all_mechanisms)
+        return int(MAX_PAIRS / (scenario.primaries * scenario.secondaries + 2 + added))
+
+    def why_no_lifetime_bound(self, scenario: Scenario) -> str | None:
+        """An assumption of the lifetime bound that a mechanism breaks, if any."""
+        reasons = (m.why_no_lifetime_bound(scenario) for m in reversed(self.all_mechanisms))
+        return next(filter(None, reasons), None)
+
+    def keys_that_transfer(self, scenario: Scenario) -> set[str]:
+        """The scenario keys that cannot change which decision is best."""
+        keys = {
+            key for m in self.all_mechanisms for key in m.keys_that_transfer(scenario, self.aim)
+        }
+        each_pair_alone = {"primaries", "secondaries"} if self.seats == "primaries" else set()
+        return {"version", "description", "allocator", *keys, *each_pair_alone}
 
     def why_idle(self, scenario: Scenario) -> str | None:
         """Why a scenario leaves the agent nothing to decide, if so."""

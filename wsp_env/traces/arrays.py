@@ -13,7 +13,7 @@ from wsp_env.files.columns import name_key
 from wsp_env.files.dataframes import describe_arrays
 from wsp_env.files.numbers import to_number
 from wsp_env.files.text import MAX_BYTES, ZIP, unreadable
-from wsp_env.link import PP
+from wsp_env.physics.link import PP
 from wsp_env.traces.column_names import quantity_of, role_of
 from wsp_env.traces.link_columns import link_places
 from wsp_env.traces.options import Quantity, TraceOptions

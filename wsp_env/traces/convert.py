@@ -9,7 +9,7 @@ import pandas as pd
 from wsp_env.errors import InputError, unknown
 from wsp_env.files.dataframes import DATAFRAME_NAME
 from wsp_env.files.text import within_memory
-from wsp_env.link import PS, SP, SS
+from wsp_env.physics.link import PS, SP, SS
 from wsp_env.traces.arrays import StoredArray, find_array, read_array
 from wsp_env.traces.log import RECIPE, read_log
 from wsp_env.traces.node_names import clean_name

@@ -29,7 +29,7 @@ from wsp_env import load_scenario
 from wsp_env.errors import InputError, require
 from wsp_env.files import draft_folder
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import Coordinates, ScenarioSource, refuse_unknown_arguments, whole_number
+from wsp_env.toolkit import Codings, ScenarioSource, refuse_unknown_arguments, whole_number
 
 if TYPE_CHECKING:
     from minari import MinariDataset
@@ -82,7 +82,7 @@ def record_dataset(
         if not isinstance(value, str | None):
             raise InputError(f"A dataset stores its {key} by name. Write it as 'module:factory'.")
     chosen = load_scenario(find_task(task).scenario if scenario is None else scenario, **overrides)
-    usual = Coordinates(task, chosen, action_type or "box")
+    usual = Codings(task, chosen, action_type or "box")
     options: dict[str, Any] = {"scenario": chosen.to_dict(), "action_type": usual.action_type}
     options |= names | {"max_episode_steps": chosen.subframes}  # d3rlpy needs it in the spec
     env = gym.make(usual.env_id, stream=stream, **options)
@@ -99,7 +99,7 @@ def record_dataset(
             stacklevel=2,
         )
 
-    def record(policy: Agent, own: Coordinates) -> MinariDataset:
+    def record(policy: Agent, own: Codings) -> MinariDataset:
         if wrapped := find_wrapped_policy(policy):
             wrapped.prepare(names | {"stream": stream}, seed)
         native = (own.env_id, own.action_type) == (usual.env_id, usual.action_type)

@@ -22,7 +22,7 @@ from wsp_agents.interface.adapters import AdaptedAgent, PolicyDescription, origi
 from wsp_agents.interface.agent import Agent, EnvironmentView, Heuristic, make_env
 from wsp_agents.transfer import TransferWarning
 from wsp_env import InputError
-from wsp_env.toolkit import Coordinates
+from wsp_env.toolkit import Codings
 
 Result = TypeVar("Result")
 
@@ -37,7 +37,7 @@ _WHOLE_NUMBERS = (
 )
 
 
-def resized_agent(agent: Any, requested: Coordinates) -> Any:
+def resized_agent(agent: Any, requested: Codings) -> Any:
     """The agent, made again if it is for other numbers of links."""
     origin, own = origin_of(agent), _known_coordinates(agent)
     own = origin.coordinates if origin else own
@@ -56,7 +56,7 @@ def resized_agent(agent: Any, requested: Coordinates) -> Any:
 
 
 def candidate_coordinates(
-    agent: Any, requested: Coordinates, stated: PolicyDescription
+    agent: Any, requested: Codings, stated: PolicyDescription
 ) -> list[Candidate]:
     """The coordinates that an agent of the right size may have been made for, likeliest first.
 
@@ -83,7 +83,7 @@ def candidate_coordinates(
         env_id = description.env_id or stated.env_id
         action_type = description.action_type or stated.action_type
         description = replace(description, env_id=env_id, action_type=action_type)
-    candidates = find_coordinates(description, Coordinates(first[0], requested.scenario, first[1]))
+    candidates = find_coordinates(description, Codings(first[0], requested.scenario, first[1]))
     if has_spaces(description):
         return candidates
     check = partial(ActionTypeChecker, description.action_type)
@@ -91,8 +91,8 @@ def candidate_coordinates(
 
 
 def play_in_own_coordinates(
-    candidates: list[Candidate], play: Callable[[Agent, Coordinates], Result], is_bare: bool = False
-) -> tuple[Result, Coordinates, list[str]]:
+    candidates: list[Candidate], play: Callable[[Agent, Codings], Result], is_bare: bool = False
+) -> tuple[Result, Codings, list[str]]:
     """Play the first candidate whose observations the agent takes and whose actions it gives.
 
     Also returns notes on what was guessed. Of a bare function or module, even the id is a guess.
@@ -131,7 +131,7 @@ class ActionTypeChecker:
     """An agent whose coordinates are a guess, which its answers must bear out."""
 
     def __init__(
-        self, action_type: str | None, build: Callable[[Coordinates], Agent], own: Coordinates
+        self, action_type: str | None, build: Callable[[Codings], Agent], own: Codings
     ) -> None:
         """`action_type` is what the user said."""
         self.policy, self.has_acted = build(own), False
@@ -161,30 +161,30 @@ class ActionTypeChecker:
         return action, state
 
 
-def _known_coordinates(agent: Any) -> Coordinates | None:
+def _known_coordinates(agent: Any) -> Codings | None:
     """Those of the environment that a built-in agent or a `Heuristic` holds."""
     if isinstance(agent, Heuristic | Random):
         return agent.env.coordinates
     return None
 
 
-def _made_for(agent: Any) -> Coordinates | None:
+def _made_for(agent: Any) -> Codings | None:
     """Those that `make_agent` made it for, or else those of an environment that it keeps."""
     if origin := origin_of(agent):
         return origin.coordinates
     held = getattr(agent, "env", None)
     found = getattr(getattr(held, "unwrapped", held), "coordinates", None)
-    return found if isinstance(found, Coordinates) else None
+    return found if isinstance(found, Codings) else None
 
 
-def _fixed(agent: Agent, env_id: str, action_type: str, requested: Coordinates) -> Candidate:
+def _fixed(agent: Agent, env_id: str, action_type: str, requested: Codings) -> Candidate:
     check_task(env_id, requested)
-    return Candidate(Coordinates(env_id, requested.scenario, action_type), lambda _: agent)
+    return Candidate(Codings(env_id, requested.scenario, action_type), lambda _: agent)
 
 
-def _key(coordinates: Coordinates) -> tuple[str, str]:
+def _key(coordinates: Codings) -> tuple[str, str]:
     return coordinates.env_id, coordinates.action_type
 
 
-def _size(coordinates: Coordinates) -> tuple[int, int]:
+def _size(coordinates: Codings) -> tuple[int, int]:
     return coordinates.scenario.primaries, coordinates.scenario.secondaries

@@ -10,7 +10,7 @@ import numpy as np
 from wsp_agents.interface.agent import Agent
 from wsp_agents.interface.predict_calls import OneAtATimeError, PredictCaller
 from wsp_env import Scenario, Subframe
-from wsp_env.toolkit import Coordinates, play_episodes
+from wsp_env.toolkit import Codings, play_episodes
 
 _BATCH_PAIRS = 2**14  # episodes are played side by side, up to this many pairs at a time
 _TIMED_CALLS = 2000
@@ -63,7 +63,7 @@ class Rollout(NamedTuple):
 
 
 def roll_out(
-    coordinates: Coordinates,
+    coordinates: Codings,
     options: dict[str, Any],
     agent: Agent,
     episodes: int,
@@ -102,7 +102,7 @@ def roll_out(
             watch(numbers.start + running, subframes)
 
     pairs = scenario.primaries * scenario.secondaries
-    most, done = max(1, min(_BATCH_PAIRS // pairs, coordinates.task.most_copies(scenario))), 0
+    most, done = max(1, min(_BATCH_PAIRS // pairs, coordinates.task.max_num_envs(scenario))), 0
     while done < episodes:
         numbers = range(done, min(done + (most if caller.batched else 1), episodes))
         try:

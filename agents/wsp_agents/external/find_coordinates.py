@@ -32,16 +32,16 @@ from wsp_agents.interface.adapters import AdaptedAgent, AgentWarning, PolicyDesc
 from wsp_agents.interface.agent import Agent, make_env
 from wsp_env import InputError
 from wsp_env.errors import unknown
-from wsp_env.toolkit import Coordinates, Seats
+from wsp_env.toolkit import Codings, Seats
 
 _SEATED = "It is made for one pair, and takes every PettingZoo seat of this network."
 
 
 class Candidate(NamedTuple):
-    """Coordinates in which a model can play, and how to make its agent for them."""
+    """Codings in which a model can play, and how to make its agent for them."""
 
-    coordinates: Coordinates
-    build: Callable[[Coordinates], Agent]
+    coordinates: Codings
+    build: Callable[[Codings], Agent]
     note: str | None = None
 
 
@@ -60,7 +60,7 @@ def has_spaces(description: PolicyDescription) -> bool:
     return all(model.spaces for model in _models(description))
 
 
-def find_coordinates(description: PolicyDescription, requested: Coordinates) -> list[Candidate]:
+def find_coordinates(description: PolicyDescription, requested: Codings) -> list[Candidate]:
     """The coordinates that a model fits, likeliest first. Without spaces, only trying can tell."""
     for model in _models(description):  # two tasks can have the same spaces
         check_task(model.env_id or requested.env_id, requested)
@@ -102,7 +102,7 @@ def _models(description: PolicyDescription) -> list[ExternalModel]:
     return list(policy.values()) if isinstance(policy, Mapping) else [policy]
 
 
-def _allowed_coordinates(stated: PolicyDescription, requested: Coordinates) -> list[Coordinates]:
+def _allowed_coordinates(stated: PolicyDescription, requested: Codings) -> list[Codings]:
     """The task's coordinates that agree with what was stated, those most like `requested` first."""
     task, allowed, errors = requested.task, [], []
     ids = [requested.env_id, *task.env_ids]
@@ -114,7 +114,7 @@ def _allowed_coordinates(stated: PolicyDescription, requested: Coordinates) -> l
         kinds = [stated.action_type] if stated.action_type else [requested.action_type, *offered]
         for kind in dict.fromkeys(kinds):
             try:
-                allowed.append(Coordinates(env_id, requested.scenario, kind))
+                allowed.append(Codings(env_id, requested.scenario, kind))
             except InputError as error:
                 errors.append(error)
     if not allowed:
@@ -122,7 +122,7 @@ def _allowed_coordinates(stated: PolicyDescription, requested: Coordinates) -> l
     return allowed
 
 
-def check_task(env_id: str, requested: Coordinates) -> None:
+def check_task(env_id: str, requested: Codings) -> None:
     """Refuse an agent of another task."""
     if env_id not in requested.task.env_ids:
         raise InputError(
@@ -130,9 +130,7 @@ def check_task(env_id: str, requested: Coordinates) -> None:
         )
 
 
-def _transforms(
-    model: ExternalModel, coordinates: Coordinates
-) -> list[ObservationTransform] | None:
+def _transforms(model: ExternalModel, coordinates: Codings) -> list[ObservationTransform] | None:
     """What stands between `coordinates` and the model, or None if the model does not fit there."""
     if model.spaces is None:
         return []
@@ -168,7 +166,7 @@ def _check_padding(model: ExternalModel, size: int) -> None:
 
 
 def _agent(
-    model: ExternalModel, transforms: list[ObservationTransform], coordinates: Coordinates
+    model: ExternalModel, transforms: list[ObservationTransform], coordinates: Codings
 ) -> Agent:
     agent = as_agent(model.policy, coordinates.observation_space(), coordinates.action_space())
     masked = takes_masks(model.policy) and coordinates.action_type != "box"
@@ -176,15 +174,13 @@ def _agent(
     return TransformedAgent(agent, transforms, masks) if transforms or masked else agent
 
 
-def _as_whole_network(description: PolicyDescription, coordinates: Coordinates) -> Candidate | None:
+def _as_whole_network(description: PolicyDescription, coordinates: Codings) -> Candidate | None:
     if (transforms := _transforms(description.policy, coordinates)) is None:
         return None
     return Candidate(coordinates, partial(_agent, description.policy, transforms))
 
 
-def _as_resized_policy(
-    description: PolicyDescription, coordinates: Coordinates
-) -> Candidate | None:
+def _as_resized_policy(description: PolicyDescription, coordinates: Codings) -> Candidate | None:
     """`SharedPolicy`'s weights do not depend on the numbers of links. Statistics do."""
     model = description.policy
     network = getattr(model.policy, "policy", model.policy)
@@ -202,7 +198,7 @@ def _as_resized_policy(
 
 
 def _as_one_agent_per_pair(
-    description: PolicyDescription, coordinates: Coordinates
+    description: PolicyDescription, coordinates: Codings
 ) -> Candidate | None:
     try:
         seats = Seats(coordinates)
@@ -224,7 +220,7 @@ def _as_one_agent_per_pair(
     if None in transforms.values():
         return None
 
-    def build(own: Coordinates) -> Agent:
+    def build(own: Codings) -> Agent:
         found = Seats(own)
         agents = [_agent(model, transforms[id(model)], found.one) for model in models.values()]
         return PerPairAgents(found, agents)
@@ -233,7 +229,7 @@ def _as_one_agent_per_pair(
 
 
 def _candidates_without_wrap(
-    description: PolicyDescription, allowed: list[Coordinates]
+    description: PolicyDescription, allowed: list[Codings]
 ) -> list[Candidate]:
     for model in _models(description):
         if names := model.unknown + model.unknown_outer:
@@ -252,7 +248,7 @@ def _candidates_without_wrap(
 
 
 def _candidates_with_wrap(
-    description: PolicyDescription, allowed: list[Coordinates]
+    description: PolicyDescription, allowed: list[Codings]
 ) -> list[Candidate]:
     """`wrap` stands for the model's Gymnasium wrappers, and if it gives a `VecEnv`, for all."""
     assert description.wrap is not None
@@ -281,7 +277,7 @@ def _candidates_with_wrap(
     return candidates
 
 
-def _misfit_error(description: PolicyDescription, allowed: list[Coordinates]) -> InputError:
+def _misfit_error(description: PolicyDescription, allowed: list[Codings]) -> InputError:
     spaces, scenario = _models(description)[0].spaces, allowed[0].scenario
     if spaces is None:
         return InputError("Seats cannot share these actions. Use action_type='box'.")

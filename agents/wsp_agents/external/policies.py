@@ -11,7 +11,7 @@ from gymnasium import Space, spaces
 from wsp_agents.interface.agent import Agent
 from wsp_agents.interface.predict_calls import call_predict, keywords_of
 from wsp_env import InputError, decode_observation
-from wsp_env.toolkit import Coordinates, Seats, known_from, real_array
+from wsp_env.toolkit import Codings, Seats, real_array
 
 Masks = Callable[[Any], np.ndarray]  # from observations
 
@@ -44,12 +44,12 @@ def as_agent(policy: Any, observation_space: Space, action_space: Space) -> Agen
     return kind(policy, observation_space, action_space)
 
 
-def masks_in(coordinates: Coordinates) -> Masks:
+def masks_in(coordinates: Codings) -> Masks:
     """The environment's `action_masks`, worked out from its observations."""
 
     def masks(observation: Any) -> np.ndarray:
         seen = decode_observation(np.atleast_2d(observation), coordinates.scenario)
-        return coordinates.action_masks(known_from(seen)).reshape(*np.shape(observation)[:-1], -1)
+        return coordinates.action_masks(seen).reshape(*np.shape(observation)[:-1], -1)
 
     return masks
 

@@ -12,7 +12,7 @@ from wsp_agents.external.observation_transforms import same_box
 from wsp_agents.interface.adapters import AgentWarning
 from wsp_env import InputError, Observation, decode_observation
 from wsp_env.tasks import ENV_IDS
-from wsp_env.toolkit import Coordinates, known_from
+from wsp_env.toolkit import Codings
 
 MISSING_STATISTICS = (
     "The model learnt on normalised or otherwise changed observations, and the statistics are not "
@@ -27,7 +27,7 @@ _ERASED = (
 )
 
 
-def lacks_statistics(model: ExternalModel, coordinates: Coordinates) -> bool:
+def lacks_statistics(model: ExternalModel, coordinates: Codings) -> bool:
     """Whether it learnt on observations that these coordinates never give."""
     if model.normalises:
         return False
@@ -42,7 +42,7 @@ def warn_if_erased(model: ExternalModel) -> None:
         warnings.warn(_ERASED, AgentWarning, stacklevel=2)
 
 
-def check_wrapped_statistics(model: ExternalModel, coordinates: Coordinates, env: Any) -> None:
+def check_wrapped_statistics(model: ExternalModel, coordinates: Codings, env: Any) -> None:
     """For a wrapped `env` that does not normalise observations, though it may change them."""
     if user_wrappers.has_vec_normalize(env):  # the user says that only rewards were normalised
         return
@@ -70,7 +70,7 @@ def is_outside(model: ExternalModel, observations: Any) -> bool:
     return not all(map(model.spaces[0].contains, observations))
 
 
-def check_own_task(model: ExternalModel, coordinates: Coordinates) -> None:
+def check_own_task(model: ExternalModel, coordinates: Codings) -> None:
     """Tell apart tasks with equal spaces, as Allocation-v0 and Matching-v0 with 4 secondaries.
 
     At the start of a frame an observation shows a matching only if the task supplies it.
@@ -80,7 +80,7 @@ def check_own_task(model: ExternalModel, coordinates: Coordinates) -> None:
     seen = _decoded(model.last_seen, coordinates) or _decoded(model.last_original, coordinates)
     starts = np.zeros(0, bool)
     if seen is not None:
-        starts = known_from(seen).observation[:, coordinates.observations.layout.frame] == 0
+        starts = seen.frame_position == 0
     chooses = coordinates.task.control.matching
     say = f"Choose its own task, or pass adapt(model, env_id='{coordinates.env_id}') if this is it."
     if seen is None or not starts.any() or chooses == other.task.control.matching:
@@ -96,12 +96,12 @@ def check_own_task(model: ExternalModel, coordinates: Coordinates) -> None:
         )
 
 
-def _ids_with_equal_spaces(coordinates: Coordinates) -> Iterator[Coordinates]:
+def _ids_with_equal_spaces(coordinates: Codings) -> Iterator[Codings]:
     """The ids of other tasks that have the same spaces."""
     own = coordinates.observation_space()
     for env_id in (env_id for env_id in ENV_IDS if env_id not in coordinates.task.env_ids):
         try:
-            other = Coordinates(env_id, coordinates.scenario, coordinates.action_type)
+            other = Codings(env_id, coordinates.scenario, coordinates.action_type)
         except InputError:
             continue
         same_actions = other.action_space() == coordinates.action_space()
@@ -109,7 +109,7 @@ def _ids_with_equal_spaces(coordinates: Coordinates) -> Iterator[Coordinates]:
             yield other
 
 
-def _decoded(observations: Any, coordinates: Coordinates) -> Observation | None:
+def _decoded(observations: Any, coordinates: Codings) -> Observation | None:
     """The saved observations, or the newest of each stack, if these coordinates could give them."""
     if not isinstance(observations, np.ndarray):
         return None

@@ -20,7 +20,7 @@ from wsp_agents.external.policies import as_agent, takes_masks
 from wsp_agents.interface.agent import make_env
 from wsp_agents.interface.predict_calls import PredictCaller
 from wsp_env import InputError
-from wsp_env.toolkit import Coordinates
+from wsp_env.toolkit import Codings
 
 
 class EpisodeRecorder(gym.Wrapper):
@@ -100,7 +100,7 @@ class WrappedPolicyAgent:
         policy: Any,
         wrap: Callable[[Any], Any],
         transforms: list[ObservationTransform],
-        own: Coordinates,
+        own: Codings,
     ) -> None:
         """`transforms` go outside the wrappers."""
         self._policy, self._wrap, self._transforms, self._own = policy, wrap, transforms, own

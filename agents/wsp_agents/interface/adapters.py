@@ -12,7 +12,7 @@ import numpy as np
 from wsp_agents.interface.agent import Agent, unwrap
 from wsp_env.errors import InputError
 from wsp_env.tasks import find_version
-from wsp_env.toolkit import Coordinates
+from wsp_env.toolkit import Codings
 
 
 class AgentWarning(UserWarning):
@@ -77,7 +77,7 @@ def label_of(thing: Any) -> str | None:
 class AgentOrigin(NamedTuple):
     """The coordinates that an agent was made for, and how to make it for another environment."""
 
-    coordinates: Coordinates
+    coordinates: Codings
     remake: Callable[[Any], Agent]
 
 
@@ -104,9 +104,9 @@ class AdaptedAgent:
         self.policy, self.env_id, self.action_type = policy, env_id, action_type
         self.run: Any = None  # the record of its training, if there is one
         self.source: PolicyDescription | None = None  # if it was made of an external model
-        self.rebuild: Callable[[Coordinates], Agent] | None = None  # for another scenario
+        self.rebuild: Callable[[Codings], Agent] | None = None  # for another scenario
         self._env = unwrap(env)
-        self._own = Coordinates(env_id, self._env.scenario, action_type)
+        self._own = Codings(env_id, self._env.scenario, action_type)
 
     @property
     def one_at_a_time(self) -> bool:

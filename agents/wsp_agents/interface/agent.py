@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wsp_env import InputError, Observation, Scenario, WeightPolicy, decode_observation
-from wsp_env.toolkit import Coordinates, checked_weights, real_array
+from wsp_env.toolkit import Codings, checked_weights, real_array
 
 Decision = dict[str, Any]  # the keyword arguments of `encode_action`
 
@@ -79,10 +79,10 @@ class EnvironmentView:
         self._source = source
 
     @property
-    def coordinates(self) -> Coordinates:
+    def coordinates(self) -> Codings:
         """Asked for each time, since the scenario can change at a reset."""
         source = self._source
-        return source if isinstance(source, Coordinates) else source.get_attr("coordinates")[0]
+        return source if isinstance(source, Codings) else source.get_attr("coordinates")[0]
 
     @property
     def scenario(self) -> Scenario:
@@ -101,16 +101,16 @@ class EnvironmentView:
 
     @property
     def has_own_channel(self) -> bool:
-        """As the environment's. Coordinates alone do not say."""
+        """As the environment's. Codings alone do not say."""
         source = self._source
-        return not isinstance(source, Coordinates) and source.get_attr("has_own_channel")[0]
+        return not isinstance(source, Codings) and source.get_attr("has_own_channel")[0]
 
     def encode_action(self, observation: ArrayLike, **decision: Any) -> np.ndarray:
         """As the environment's."""
         return self.coordinates.encode_action(observation, **decision)
 
 
-def make_env(coordinates: Coordinates, **options: Any) -> gym.Env:
+def make_env(coordinates: Codings, **options: Any) -> gym.Env:
     """A single environment of this id, action type and scenario."""
     options |= {"scenario": coordinates.scenario, "action_type": coordinates.action_type}
     return gym.make(gym.spec(coordinates.env_id), **options)

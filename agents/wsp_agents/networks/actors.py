@@ -12,13 +12,13 @@ from torch import Tensor, nn
 
 from wsp_agents.networks.row_network import RowLayout, RowNetwork
 from wsp_env import InputError
-from wsp_env.toolkit import Coordinates, real_array
+from wsp_env.toolkit import Codings, real_array
 
 
 class Actor(nn.Module):
     """Maps (B, size) observations to (B, outputs), which `to_actions` finishes."""
 
-    def __init__(self, coordinates: Coordinates) -> None:
+    def __init__(self, coordinates: Codings) -> None:
         super().__init__()
         self._size = coordinates.observations.size
 
@@ -47,7 +47,7 @@ class Actor(nn.Module):
 class RowActor(Actor):
     """One network for every row of a learner's observation. Its outputs are the action."""
 
-    def __init__(self, coordinates: Coordinates, width: int, depth: int) -> None:
+    def __init__(self, coordinates: Codings, width: int, depth: int) -> None:
         super().__init__(coordinates)
         view: Any = coordinates.observations
         outputs = self._outputs(coordinates) // view.rows
@@ -74,7 +74,7 @@ class RowActor(Actor):
         single._rows = self._rows._replace(number=1)
         return single
 
-    def _outputs(self, coordinates: Coordinates) -> int:
+    def _outputs(self, coordinates: Codings) -> int:
         return coordinates.actions.box_size
 
 
@@ -83,7 +83,7 @@ class ValueActor(RowActor):
 
     _parts: Tensor
 
-    def __init__(self, coordinates: Coordinates, width: int, depth: int) -> None:
+    def __init__(self, coordinates: Codings, width: int, depth: int) -> None:
         super().__init__(coordinates, width, depth)
         actions: Any = coordinates.actions
         parts = torch.tensor(actions.parts.T, dtype=torch.float32)
@@ -97,7 +97,7 @@ class ValueActor(RowActor):
         """The most valuable."""
         return outputs.argmax(axis=-1)
 
-    def _outputs(self, coordinates: Coordinates) -> int:
+    def _outputs(self, coordinates: Codings) -> int:
         actions: Any = coordinates.actions
         return actions.parts.shape[1]
 

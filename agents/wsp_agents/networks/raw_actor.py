@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from wsp_agents.networks.actors import Actor
-from wsp_env.toolkit import Coordinates
+from wsp_env.toolkit import Codings
 
 PRICE_DECADES = 3  # to one unit of a pair's output
 
@@ -24,7 +24,7 @@ class RawActor(Actor):
     gain_spread: Tensor
     start: Tensor
 
-    def __init__(self, coordinates: Coordinates, width: int, depth: int) -> None:
+    def __init__(self, coordinates: Codings, width: int, depth: int) -> None:
         super().__init__(coordinates)
         self._m, self._n = coordinates.scenario.primaries, coordinates.scenario.secondaries
         self._relays = list(coordinates.scenario.relay_nodes)
@@ -50,7 +50,7 @@ class RawActor(Actor):
 
     def standardise(self, observations: np.ndarray) -> dict[str, list[float]]:
         """Centre and scale the gains by their quartiles, which a few dead links do not move."""
-        codes = observations[:, : self._layout.mean].reshape(-1, 4)
+        codes = self._layout.read(observations, "gain_to_noise").reshape(-1, 4)
         low, middle, high = np.percentile(codes, [25, 50, 75], axis=0)
         self.gain_centre.copy_(torch.as_tensor(middle))
         self.gain_spread.copy_(torch.as_tensor(np.maximum(high - low, _LEAST_SPREAD)))
@@ -81,43 +81,39 @@ class RawActor(Actor):
         pairs = self._pair_features(observations)
         if self._control.matching:
             return pairs.flatten(1, 2)
-        matched = self._pairs(observations, self._layout.partner, 1)
+        matched = self._layout.read(observations, "partner")[..., None]
         return (pairs * matched).sum(dim=2)
 
     def _pair_features(self, observations: Tensor) -> Tensor:
         layout = self._layout
-        held = self._pairs(observations, layout.partner, 1)
+        held = layout.read(observations, "partner")[..., None]
         parts = [
-            self._gains(observations, layout.report),
-            self._gains(observations, layout.mean),
-            self._of_pairs(3 * (observations[:, layout.weights : layout.partner] - 1)),
-            self._of_pairs(observations[:, layout.charge : layout.frame] - 1),
+            self._gains(observations, "gain_to_noise"),
+            self._gains(observations, "mean_gain_to_noise"),
+            self._of_pairs(3 * (layout.read(observations, "weights") - 1)),
+            self._of_pairs(layout.read(observations, "charge") - 1),
             held,
-            observations[:, layout.frame, None, None, None].expand_as(held),
+            layout.read(observations, "frame_position")[:, None, None, None].expand_as(held),
         ]
         return torch.cat(parts, dim=-1)
 
     def _node_features(self, observations: Tensor) -> Tensor:
         layout = self._layout
-        gains = self._gains(observations, layout.mean)
+        gains = self._gains(observations, "mean_gain_to_noise")
         of_secondaries = gains.mean(dim=1)
-        charge = observations[:, layout.charge : layout.frame, None]
+        charge = layout.read(observations, "charge")[..., None]
         roles = torch.eye(3).repeat_interleave(torch.tensor([self._m, self._n, self._n]), dim=0)
         parts = [
             torch.cat([gains.mean(dim=2), of_secondaries, of_secondaries], dim=1),
             roles.expand(len(observations), -1, -1),
             charge - 1,
             5 * (charge - charge.amin(dim=1, keepdim=True)),
-            observations[:, layout.headroom :, None],
+            layout.read(observations, "headroom")[..., None],
         ]
         return torch.cat(parts, dim=-1)
 
-    def _pairs(self, observations: Tensor, start: int, width: int) -> Tensor:
-        block = observations[:, start : start + self._m * self._n * width]
-        return block.reshape(-1, self._m, self._n, width)
-
-    def _gains(self, observations: Tensor, start: int) -> Tensor:
-        scaled = (self._pairs(observations, start, 4) - self.gain_centre) / self.gain_spread
+    def _gains(self, observations: Tensor, name: str) -> Tensor:
+        scaled = (self._layout.read(observations, name) - self.gain_centre) / self.gain_spread
         return scaled.clamp(-_FEATURE_LIMIT, _FEATURE_LIMIT)
 
     def _of_pairs(self, nodes: Tensor) -> Tensor:

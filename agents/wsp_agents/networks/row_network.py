@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from wsp_env import InputError, load_scenario
 from wsp_env.tasks import TASKS
-from wsp_env.toolkit import SHARED, View
+from wsp_env.toolkit import SHARED_FEATURES, RowEncoder
 
 _RAW_PART = 1e-3  # its bounds are below this, and those of features are above
 
@@ -34,7 +34,8 @@ class RowLayout(NamedTuple):
                     cls(rows, features, outputs, noise)
                     for features, outputs, noise in _row_shapes()
                     for rows in [actions // outputs]
-                    if (rows * outputs, rows * features + len(SHARED)) == (actions, visible)
+                    if (rows * outputs, rows * features + len(SHARED_FEATURES))
+                    == (actions, visible)
                 }
         if len(found) != 1:
             raise InputError(
@@ -46,13 +47,13 @@ class RowLayout(NamedTuple):
     @property
     def inputs(self) -> int:
         """What the network sees of one row."""
-        return self.features + len(SHARED)
+        return self.features + len(SHARED_FEATURES)
 
     def split(self, observations: Tensor) -> Tensor:
         """(B, number, inputs) each row, followed by the features that all share."""
         end = self.number * self.features
         rows = observations[:, :end].reshape(-1, self.number, self.features)
-        shared = observations[:, None, end : end + len(SHARED)].expand(-1, self.number, -1)
+        shared = observations[:, None, end : end + len(SHARED_FEATURES)].expand(-1, self.number, -1)
         return torch.cat([rows, shared], dim=-1)
 
 
@@ -60,10 +61,10 @@ def _row_shapes() -> set[tuple[int, int, float]]:
     """The features, outputs and noise of a row, in each id that has rows."""
     one = load_scenario("pair")
     return {
-        (len(view.features), actions.box_size // view.count_rows(one), actions.noise)
+        (len(view.features), actions.box_size // len(view.row_labels(one)), actions.noise)
         for task in TASKS.values()
         for version in task.versions
-        if issubclass(view := version.observations, View)
+        if issubclass(view := version.observations, RowEncoder)
         for actions in [version.actions["box"](one)]
     }
 

@@ -13,7 +13,7 @@ from wsp_agents.networks.actors import TrainedAgent
 from wsp_agents.networks.raw_actor import PRICE_DECADES, RawActor
 from wsp_agents.registry import make_agent
 from wsp_env import Allocation, Scenario, decode_observation
-from wsp_env.toolkit import LN2, PP, PRICE_DB, PS, SP, SS, USUAL_DB
+from wsp_env.toolkit import LN2, PP, PRICE_DB, PS, SP, SS, USUAL_BACKOFF_DB
 
 PAIRS_PER_BATCH = 512
 _LEARNING_RATE = 5e-3
@@ -61,7 +61,7 @@ def _row_loss(env: Any, teacher: Any, outputs: Tensor, observations: np.ndarray)
         counts = (scores > 0)[..., None].repeat(wanted.shape[-1], axis=-1)
         counts[..., 0] = np.isfinite(wsp)
         with np.errstate(divide="ignore"):
-            below_usual = scenario.radio.p_max_dbm - 30 - USUAL_DB - 10 * np.log10(wsp)
+            below_usual = scenario.radio.p_max_dbm - 30 - USUAL_BACKOFF_DB - 10 * np.log10(wsp)
         scores[...] = np.clip(below_usual / PRICE_DB, -0.99, 1)
     elif control.allocation:
         counts = (seen.partner >= 0).repeat(wanted.shape[-1] // scenario.primaries, axis=-1)

@@ -11,7 +11,7 @@ from wsp_agents.interface.agent import Agent, EnvironmentView
 from wsp_agents.registry import make_agent
 from wsp_agents.training.runs import Run
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import Coordinates
+from wsp_env.toolkit import Codings
 
 _EPISODES, _FEWEST_EPISODES, _MOST_PAIRS = 128, 2, 512
 _CURVE = ("gap_db", "outage_rate", "lifetime", "unserved_rate", "cost", "regret_db")
@@ -21,10 +21,10 @@ _CLEARLY_WORSE_DB, _CLEARLY_SHORTER = 0.5, 0.9  # in the gap, and as a ratio of 
 class CurveScorer:
     """Plays the same episodes each time. The metrics are those of `wsp evaluate`."""
 
-    def __init__(self, coordinates: Coordinates, options: dict[str, Any]) -> None:
+    def __init__(self, coordinates: Codings, options: dict[str, Any]) -> None:
         scenario, self._coordinates = coordinates.scenario, coordinates
         fitting = max(_FEWEST_EPISODES, _MOST_PAIRS // (scenario.primaries * scenario.secondaries))
-        self.episodes = min(_EPISODES, fitting, coordinates.task.most_copies(scenario))
+        self.episodes = min(_EPISODES, fitting, coordinates.task.max_num_envs(scenario))
         self._options = options | {"stream": "tune"}
         self._reference: dict[str, float] = {}
 
@@ -32,12 +32,12 @@ class CurveScorer:
         """The agent's means over the episodes, and with batteries the reference's lifetime."""
         scores = self._play(agent, self._coordinates)
         if "lifetime" in scores and not self._reference:
-            raw = Coordinates(self._coordinates.task.env_id, self._coordinates.scenario)
+            raw = Codings(self._coordinates.task.env_id, self._coordinates.scenario)
             reference = self._play(make_agent("reference", EnvironmentView(raw)), raw)
             self._reference = {"reference_lifetime": reference["lifetime"]}
         return scores | self._reference
 
-    def _play(self, agent: Agent, coordinates: Coordinates) -> dict[str, float]:
+    def _play(self, agent: Agent, coordinates: Codings) -> dict[str, float]:
         found = roll_out(
             coordinates, self._options, agent, self.episodes, 0, skip_ended=True
         ).metrics

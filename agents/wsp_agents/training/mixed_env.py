@@ -3,6 +3,7 @@
 The actor treats every row alike, so a row can act on its own and earn its network's reward.
 """
 
+from collections.abc import Iterator
 from typing import Any, cast
 
 import gymnasium as gym
@@ -15,7 +16,7 @@ from wsp_agents.networks.row_network import RowLayout
 from wsp_agents.training.mixes import Mix
 from wsp_agents.training.settings import Settings
 from wsp_env import InputError, load_scenario
-from wsp_env.toolkit import Coordinates, View
+from wsp_env.toolkit import Codings, RowEncoder
 
 SCENARIOS = 8  # in play at once
 _TWINS = 4
@@ -26,7 +27,7 @@ class _ScenarioBatch:
 
     def __init__(
         self,
-        coordinates: Coordinates,
+        coordinates: Codings,
         layout: RowLayout,
         max_rows: int,
         twins: int,
@@ -34,7 +35,7 @@ class _ScenarioBatch:
         options: Any,
     ) -> None:
         self._layout, self._twins = (
-            layout._replace(number=cast(View, coordinates.observations).rows),
+            layout._replace(number=cast(RowEncoder, coordinates.observations).rows),
             twins,
         )
         groups = max_rows // (twins * self._layout.number)
@@ -62,7 +63,8 @@ class _ScenarioBatch:
     def step(self, actions: np.ndarray, by_frame: bool) -> tuple[np.ndarray, np.ndarray]:
         """Each row's reward, and whether its return ends."""
         actions = actions[: self.rows].reshape(len(self._seen), -1)
-        self._seen, rewards, terminated, truncated, _ = self._env.step(actions)
+        self._seen, rewards, terminated, truncated, self._infos = self._env.step(actions)
+        self._truncated = truncated
         dones = terminated | truncated
         self.ended |= dones
         if by_frame:
@@ -73,6 +75,13 @@ class _ScenarioBatch:
         return rewards.repeat(self._layout.number), (dones | self.ended.all()).repeat(
             self._layout.number
         )
+
+    def rows_cut_by_death(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Each row whose last step was truncated by a death, with its final observation."""
+        for b in np.flatnonzero(self._truncated):
+            if self._infos["final_info"]["depleted"][b] >= 0:
+                rows = self._layout.split(torch.from_numpy(self._infos["final_obs"][b][None]))
+                yield from enumerate(rows[0].numpy(), b * self._layout.number)
 
 
 class MixedRowsVecEnv(VecEnv):
@@ -85,7 +94,7 @@ class MixedRowsVecEnv(VecEnv):
 
     def __init__(
         self,
-        own: Coordinates,
+        own: Codings,
         mix: Mix,
         settings: Settings,
         by_frame: bool,
@@ -99,7 +108,7 @@ class MixedRowsVecEnv(VecEnv):
         self._layout = rows = RowLayout.of_spaces(own.observation_space(), own.action_space())
         observation_space = spaces.Box(-np.inf, np.inf, (rows.inputs,))
         super().__init__(num_envs, observation_space, spaces.Box(-1, 1, (rows.outputs,)))
-        self._infos: list[dict[str, Any]] = [{}] * num_envs
+        self._values_future = settings.gamma > 0 and not by_frame
         self._actions = np.zeros(0)
 
     def seed(self, seed: int | None = None) -> list[int | None]:
@@ -117,14 +126,23 @@ class MixedRowsVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> Any:
-        """Play one subframe of each network. Every end of an episode counts as terminal."""
+        """Play one subframe of each network.
+
+        The end of an episode counts as terminal, unless it is a death that would then pay.
+        """
+        infos: list[dict[str, Any]] = [{}] * self.num_envs
         rewards, dones = np.zeros(self.num_envs, np.float32), np.ones(self.num_envs, bool)
         for i, batch in enumerate(self._batches):
             rows = slice(i * self._rows_each, i * self._rows_each + batch.rows)
             rewards[rows], dones[rows] = batch.step(self._actions[rows], self._by_frame)
+            for row, last in batch.rows_cut_by_death() if self._values_future else ():
+                infos[rows.start + row] = {
+                    "TimeLimit.truncated": True,
+                    "terminal_observation": last,
+                }
             if batch.ended.all():
                 self._batches[i] = self._draw()
-        return self._observations(), rewards, dones, self._infos
+        return self._observations(), rewards, dones, infos
 
     def _draw(self) -> _ScenarioBatch:
         scenario = load_scenario(self._mix(self._rng, self._own))

@@ -7,24 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from wsp_agents.transfer import VARIED
+from wsp_agents.transfer import VARIED, keys_held_by_mix
 from wsp_env import Scenario, load_scenario
 from wsp_env.errors import unknown
-from wsp_env.toolkit import Coordinates, ScenarioSource, Task, load_factory
+from wsp_env.toolkit import Codings, ScenarioSource, Task, load_factory
 
 # Takes a generator and the run's own coordinates, whose `task` and `scenario` it may read.
-Mix = Callable[[np.random.Generator, Coordinates], ScenarioSource]
+Mix = Callable[[np.random.Generator, Codings], ScenarioSource]
 
 MIX_VERSION = 2  # of `varied`
 
 _RATES = ("qos_primary", "qos_secondary")
+_CHANNEL = ("fading", "geometry", "subframe_s", "carrier_hz")  # which `_same_report` sets
 _BASES = ("network", "urban", "lpwan")
 _ONE_PRIMARY = [(1, 1), (1, 1), (1, 1), (1, 3)]
 _NETWORKS = [(1, 2), (2, 2), (2, 2), (2, 3), (3, 3)]
 _LARGER = [(2, 2), (2, 4), (3, 6), (4, 4)]
 
 
-def varied(rng: np.random.Generator, own: Coordinates, version: int = MIX_VERSION) -> Scenario:
+def varied(rng: np.random.Generator, own: Codings, version: int = MIX_VERSION) -> Scenario:
     """The run's own scenario, or a built-in one with other sizes, rates, radio, noise and weights.
 
     An agent sees neither the protocol nor how fast its report ages, so the protocol and the report
@@ -44,7 +45,7 @@ def varied(rng: np.random.Generator, own: Coordinates, version: int = MIX_VERSIO
         base, keys = given, dict[str, Any](subframes=min(subframes, longest))
     else:
         base, keys = _built_in_network(rng, task)
-        keys["protocol"] = given.protocol
+        keys |= {k: v for k, v in keys_held_by_mix(given).items() if not k.startswith(_CHANNEL)}
         if not given.report.is_perfect:
             keys |= _same_report(given, is_current)
     if rng.random() < 0.6:
@@ -108,7 +109,6 @@ def _same_report(given: Scenario, is_current: bool) -> dict[str, Any]:
     keys = {f"fading.{key}": value for key, value in fading.items()} | {
         "fading.correlation": given.fading.correlation,
         "geometry.speed_m_s": given.geometry.speed_m_s * given.has_doppler,
-        "report": given.report.model_dump(),
     }
     if is_current:
         keys["subframe_s"] = given.subframe_s

@@ -16,7 +16,7 @@ from wsp_agents.transfer import TransferWarning, differences, transfer_note
 from wsp_env.errors import InputError, require, unknown
 from wsp_env.files import read_arrays, read_json
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import Coordinates, View
+from wsp_env.toolkit import Codings, RowEncoder
 
 if TYPE_CHECKING:
     from wsp_agents.networks.actors import TrainedAgent
@@ -116,7 +116,7 @@ def load_agent(folder: str | os.PathLike[str], env: Any, *, any_size: bool = Tru
     require("torch", "rl")
     import torch
 
-    own = Coordinates(run.env_id, env.scenario, ALGORITHMS[run.algo].action_type)
+    own = Codings(run.env_id, env.scenario, ALGORITHMS[run.algo].action_type)
     with torch.random.fork_rng(devices=[]):  # leave the caller's random numbers alone
         policy = untrained_agent(run.algo, own, run.settings)
     shapes = {name: tuple(value.shape) for name, value in policy.actor.state_dict().items()}
@@ -130,13 +130,13 @@ def load_agent(folder: str | os.PathLike[str], env: Any, *, any_size: bool = Tru
     return agent
 
 
-def untrained_agent(algo: str, coordinates: Coordinates, settings: Settings) -> "TrainedAgent":
+def untrained_agent(algo: str, coordinates: Codings, settings: Settings) -> "TrainedAgent":
     """The agent that a run trains. Its first weights are drawn from torch's global generator."""
     from wsp_agents.networks.actors import RowActor, TrainedAgent, ValueActor
     from wsp_agents.networks.raw_actor import RawActor
 
     rows = RowActor if coordinates.actions.counts is None else ValueActor
-    kind = rows if isinstance(coordinates.observations, View) else RawActor
+    kind = rows if isinstance(coordinates.observations, RowEncoder) else RawActor
     actor = kind(coordinates, settings.width, settings.depth)
     return TrainedAgent(actor, ALGORITHMS[algo].squashed)
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from wsp_env import Scenario
 from wsp_env.errors import InputError, unknown
 from wsp_env.tasks import find_version
-from wsp_env.toolkit import MAX_PAIRS, Coordinates, View
+from wsp_env.toolkit import MAX_PAIRS, Codings, RowEncoder
 
 _MOST_PAIRS = 2**15  # in one pass through the network
 _FEWEST_UPDATES = 8
@@ -166,7 +166,7 @@ _AFTER_IMITATION = {"learning_rate": 1e-5, "noise": 0.002, "final_noise": 0.002}
 _AFTER_IMITATION_IN_ROWS = {"learning_rate": 3e-4, "noise": 0.05, "final_noise": 0.03}
 
 
-def training_coordinates(algo: str, task: str, scenario: Scenario, reward: object) -> Coordinates:
+def training_coordinates(algo: str, task: str, scenario: Scenario, reward: object) -> Codings:
     """Those of the id `task`, or of the newest id of the task with that name, if it can learn."""
     found, version = find_version(task)
     if algo not in ALGORITHMS:
@@ -178,14 +178,14 @@ def training_coordinates(algo: str, task: str, scenario: Scenario, reward: objec
         ALGORITHMS[algo].action_type,
     )
     try:
-        return Coordinates(env_id, scenario, action_type)
+        return Codings(env_id, scenario, action_type)
     except InputError as error:
         raise InputError(f"{algo} needs action_type='{action_type}'. {error}") from None
 
 
 def choose_settings(
     algo: str,
-    coordinates: Coordinates,
+    coordinates: Codings,
     steps: int,
     imitated: bool,
     changes: Mapping[str, Any],
@@ -199,7 +199,7 @@ def choose_settings(
         raise InputError(f"{algo} learns values, and cannot imitate. Leave out --imitate.")
     # Elsewhere the reference is only a neutral start.
     if imitated and (task.control.allocation or task.control.matching):
-        in_rows = isinstance(coordinates.observations, View)
+        in_rows = isinstance(coordinates.observations, RowEncoder)
         on_policy = _AFTER_IMITATION_IN_ROWS if in_rows else _AFTER_IMITATION
         values |= _AFTER_IMITATION_OFF_POLICY if algorithm.replays else on_policy
     if mixed:
@@ -207,7 +207,7 @@ def choose_settings(
     links = scenario.primaries * scenario.secondaries
     fitting = max(2, _MOST_PAIRS // links)
     wanted = max(2, steps // (values["rollout"] * _FEWEST_UPDATES))
-    values["copies"] = min(values["copies"], fitting, wanted, task.most_copies(scenario))
+    values["copies"] = min(values["copies"], fitting, wanted, task.max_num_envs(scenario))
     values["batch_size"] = min(values["batch_size"], fitting)
     settings = _validated(values, changes)
     _check_size(settings, links)
@@ -222,13 +222,13 @@ def choose_settings(
 
 def _for_a_mix(
     algo: str,
-    coordinates: Coordinates,
+    coordinates: Codings,
     steps: int,
     imitated: bool,
     values: _Values,
     changes: Mapping[str, Any],
 ) -> Settings:
-    if algo != "ppo" or imitated or not isinstance(coordinates.observations, View):
+    if algo != "ppo" or imitated or not isinstance(coordinates.observations, RowEncoder):
         raise InputError("A mix trains with ppo, in a -v1 id or in Rates, and without --imitate.")
     values |= _MIXED | (_MIXED_AND_SHORT if steps < _SHORT_STEPS else {})
     settings = _validated(values | _MIXED_BY_ID.get(coordinates.env_id, {}), changes)

@@ -18,7 +18,7 @@ from wsp_agents.sb3 import SharedPolicy
 from wsp_env import load_scenario
 from wsp_env.errors import unknown
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import Coordinates
+from wsp_env.toolkit import Codings
 from wsp_experiments.scoring.api import evaluate
 
 _TUNING_EPISODES, _PASSES = 32, 2
@@ -62,7 +62,7 @@ class Constant:
         return np.broadcast_to(self.action, observation.shape[:-1] + self.action.shape), None
 
 
-def best_constant(coordinates: Coordinates) -> Constant:
+def best_constant(coordinates: Codings) -> Constant:
     """Found on the `tune` stream, entry by entry. Pairs are alike, as are nodes of one role."""
     scenario, by_lifetime = coordinates.scenario, coordinates.task.aim == "lifetime"
 
@@ -101,7 +101,7 @@ def measure(trial: Trial, seeds: int, episodes: int, share: float) -> str:
             model = trial.algorithm(trial.policy, env, seed=seed)
             untrained.append(score(model))
             trained.append(score(model.learn(max(1, round(trial.steps * share)))))
-    constant = score(best_constant(Coordinates(trial.env_id, scenario, trial.action_type)))
+    constant = score(best_constant(Codings(trial.env_id, scenario, trial.action_type)))
     each = ", ".join(f"{value:.3f}" for value in trained)
     return (
         f"{metric}: untrained {statistics.median(untrained):.3f}, best constant {constant:.3f}, "

@@ -21,13 +21,12 @@ from wsp_agents.weight_policies.simple import Equal
 from wsp_env import InputError, Scenario, Subframe, lifetime_bound, load_scenario
 from wsp_env.tasks import find_task
 from wsp_env.toolkit import (
-    Coordinates,
+    Codings,
     ScenarioSource,
     Task,
     refuse_unknown_arguments,
     unused_keys,
     whole_number,
-    why_no_bound,
 )
 from wsp_experiments.output.terminal import progress_bar
 from wsp_experiments.scoring import notes as noted
@@ -108,7 +107,7 @@ def prepare(
     bound, stream, action_type = asked["bound"], asked["stream"], asked["action_type"]
     chosen = find_task(task)
     scenario = load_scenario(chosen.scenario if source is None else source, **overrides)
-    usual = Coordinates(task, scenario, action_type or "box")
+    usual = Codings(task, scenario, action_type or "box")
     env: Any = gym.make(
         gym.spec(usual.env_id), scenario=scenario, action_type=usual.action_type, **options
     )
@@ -133,7 +132,7 @@ def prepare(
                 notes += [f"{name}: {note}" for note in guesses]
             tables = {name: found.table for name, found in played.items()}
             if scenario.has_batteries:
-                weighted = Unwrapped(Coordinates("weights", scenario))
+                weighted = Unwrapped(Codings("weights", scenario))
                 equal = WeightAgent(weighted, Equal(weighted))
                 baseline = play("equal weights", equal, weighted.coordinates, shared).table
                 bounds = _bounds(scenario, episodes, seed, shared, bar) if bound else None
@@ -153,7 +152,7 @@ def prepare(
         notes += noted.on_unserved_links(tables)
         targets = {name: agent.target_outage or np.inf for name, agent in prepared.items()}
         if missed := [n for n, table in tables.items() if table["outage_rate"].mean() > targets[n]]:
-            floors = outage_floor(Coordinates(chosen.name, scenario), options, episodes, seed)
+            floors = outage_floor(Codings(chosen.name, scenario), options, episodes, seed)
             notes += [noted.on_missed_target(n, targets[n], tables[n], floors) for n in missed]
         if scenario.trace is not None:
             settings["trace_stretches"] = independent_stretches(
@@ -175,7 +174,7 @@ def _play(
     bar: Progress,
     label: str,
     agent: Agent,
-    coordinates: Coordinates,
+    coordinates: Codings,
     options: dict[str, Any],
 ) -> _Played:
     history, shown = BatteryHistory(), bar.add_task(label.replace("[", r"\["), total=episodes)
@@ -208,11 +207,9 @@ def _length(scenario: Scenario, rows: pd.DataFrame) -> float:
 
 
 def _why_no_bound(task: Task, scenario: Scenario) -> str | None:
-    if task.control.rates:
-        return "The lifetime bound is for the weights task; here regret is from each frame's bound."
-    if task.aim != "lifetime":
+    if task.aim != "lifetime" and not task.control.rates:
         return "The lifetime bound is for the weights task; elsewhere agents can leave links out."
-    return why_no_bound(scenario)
+    return task.why_no_lifetime_bound(scenario)
 
 
 def _bounds(

@@ -14,7 +14,7 @@ from wsp_agents.shipped import shipped_runs
 from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, unknown
 from wsp_env.tasks import TASKS, find_task
-from wsp_env.toolkit import BUILT_IN, Task, why_no_bound
+from wsp_env.toolkit import BUILT_IN, Task
 from wsp_experiments.output import markdown
 from wsp_experiments.scoring.api import evaluate
 from wsp_experiments.scoring.intervals import intervals
@@ -86,7 +86,8 @@ def find_boards(tasks: Sequence[str] = (), scenarios: Sequence[str] = ()) -> lis
 
 def has_bound(board: Board) -> bool:
     """Whether the lifetime bound holds there."""
-    return TASKS[board.task].aim == "lifetime" and not why_no_bound(load_scenario(board.scenario))
+    task = TASKS[board.task]
+    return task.aim == "lifetime" and not task.why_no_lifetime_bound(load_scenario(board.scenario))
 
 
 def score_board(

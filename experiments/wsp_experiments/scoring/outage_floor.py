@@ -17,7 +17,7 @@ from wsp_agents import make_agent
 from wsp_agents.baselines.analytical import Exact, Reference, direct_power_w
 from wsp_agents.interface.agent import EnvironmentView as Unwrapped
 from wsp_env import InputError, Observation, Subframe, achieved_rates, decode_observation, match
-from wsp_env.toolkit import PP, RATE_TOLERANCE, Coordinates, play_episodes
+from wsp_env.toolkit import PP, RATE_TOLERANCE, Codings, play_episodes
 
 _BATCH_PAIRS = 2**14  # episodes are played side by side, up to this many pairs at a time
 
@@ -33,7 +33,7 @@ CAUSES = {
 
 
 def outage_floor(
-    coordinates: Coordinates, options: dict[str, Any], episodes: int, seed: int
+    coordinates: Codings, options: dict[str, Any], episodes: int, seed: int
 ) -> pd.DataFrame:
     """The shares of links that no agent can serve, with a row for each episode.
 
@@ -72,7 +72,7 @@ def describe_floor(floors: pd.DataFrame) -> str:
 
 
 def _play_reference(
-    coordinates: Coordinates, options: dict[str, Any], seed: int, episodes: range
+    coordinates: Codings, options: dict[str, Any], seed: int, episodes: range
 ) -> Iterator[tuple[np.ndarray, Observation, Subframe]]:
     """For each subframe: the sub-environments that are running, what they saw, and the outcome."""
     scenario, spec = coordinates.scenario, gym.spec(coordinates.env_id)
@@ -88,7 +88,7 @@ def _play_reference(
         yield running, decode_observation(observed[running], scenario), subframe
 
 
-def _links_lost(coordinates: Coordinates, seen: Observation, subframe: Subframe) -> np.ndarray:
+def _links_lost(coordinates: Codings, seen: Observation, subframe: Subframe) -> np.ndarray:
     """(B, 4) the links that are `UNSERVABLE`, and those that each of the `CAUSES` then loses."""
     scenario, control, env = coordinates.scenario, coordinates.task.control, Unwrapped(coordinates)
     truth, required = subframe.gain_to_noise, np.multiply(scenario.qos, 1 - RATE_TOLERANCE)

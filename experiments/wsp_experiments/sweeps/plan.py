@@ -15,7 +15,7 @@ from wsp_agents.registry import saved_files
 from wsp_agents.training import runs, settings
 from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, require
-from wsp_env.toolkit import ENTRY_POINT_GROUP, Coordinates
+from wsp_env.toolkit import ENTRY_POINT_GROUP, Codings
 from wsp_experiments.sweeps.cell import AGENT, TRACE, Cell
 from wsp_experiments.sweeps.grid import Grid, GridPoint, read_grid
 from wsp_experiments.sweeps.software import (
@@ -93,7 +93,7 @@ class _Planner:
             libraries |= code.libraries
         env_id = _check_training(point, scenario, training) if training else point.task
         env = gym.make(
-            Coordinates(env_id, scenario).env_id, scenario=scenario, reward=reward, **self._options
+            Codings(env_id, scenario).env_id, scenario=scenario, reward=reward, **self._options
         )
         stored = {} if point.trained else _stored_files(agent, env)
         if stored:

@@ -15,15 +15,13 @@ from wsp_agents.training.settings import choose_settings
 from wsp_agents.transfer import transfer_note
 from wsp_env import InputError, load_scenario
 from wsp_env.tasks import TASKS
-from wsp_env.toolkit import Coordinates
+from wsp_env.toolkit import Codings
 
 SMALL = {"copies": 512, "batch_size": 256, "width": 8}
 
 
 def own(task, scenario=None, **keys):
-    return Coordinates(
-        TASKS[task].env_ids[-1], load_scenario(scenario or TASKS[task].scenario, **keys)
-    )
+    return Codings(TASKS[task].env_ids[-1], load_scenario(scenario or TASKS[task].scenario, **keys))
 
 
 def two_by_three(rng, coordinates):
@@ -202,3 +200,22 @@ def test_todays_mix_draws_what_each_shipped_agent_trained_on(name):
         if not (old.has_batteries or old.geometry.speed_m_s):  # nothing then reads subframe_s
             old = load_scenario(old, subframe_s=new.subframe_s)
         assert new == old
+
+
+def test_a_discounted_return_goes_on_after_a_death_that_would_otherwise_pay():
+    coordinates = own("allocation", battery_j=1e-5)
+    settings = choose_settings("ppo", coordinates, 10**6, False, SMALL | {"gamma": 0.9}, mixed=True)
+    env = MixedRowsVecEnv(coordinates, lambda _, given: given.scenario, settings, False, {})
+    env.reset()
+    _, _, dones, infos = env.step(np.ones((env.num_envs, 4)))  # full power is fatal
+    assert dones.mean() > 0.9
+    assert [info.get("TimeLimit.truncated", False) for info in infos] == dones.tolist()
+    assert infos[dones.argmax()]["terminal_observation"].shape == env.observation_space.shape
+
+
+def test_a_key_that_the_mix_does_not_list_is_kept_and_counts_as_a_transfer():
+    rng = np.random.default_rng(0)
+    assert {varied(rng, own("joint", fade_margin_db=2)).fade_margin_db for _ in range(20)} == {2}
+    env = gym.make("wsp/Joint-v1", fade_margin_db=2)
+    with pytest.warns(UserWarning, match="fade_margin_db"):
+        make_agent("ppo:joint-varied", env)

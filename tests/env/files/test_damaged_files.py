@@ -17,7 +17,7 @@ import pytest
 from logs import DATAFRAME, GAINS, POWERS, SAMPLES, TITLES, csv_text, mat, npz, saved, workbook
 from wsp_agents.training.runs import _read_weights, read_run
 from wsp_env import InputError, load_scenario
-from wsp_env.channels.replay import _load
+from wsp_env.channels.trace_replay import _load
 from wsp_env.files import read_json, read_toml
 from wsp_env.traces import TraceOptions, read_trace
 from wsp_experiments.cli.pair_tables import read_pairs

@@ -8,7 +8,7 @@ import pytest
 
 from oracles import levels
 from wsp_env import InputError, load_scenario
-from wsp_env.toolkit import Coordinates
+from wsp_env.toolkit import Codings
 from wsp_experiments.scoring.outage_floor import CAUSES, outage_floor
 
 # A weak radio with few levels: links are often out of reach, and every action can be tried.
@@ -41,7 +41,7 @@ def fewest_outages(task, scenario):
 @pytest.mark.parametrize(("m", "n"), [(2, 1), (2, 3)])
 def test_the_floor_is_the_least_that_any_action_reaches(task, m, n):
     scenario = load_scenario("pair", primaries=m, secondaries=n, **STALE)
-    floors = outage_floor(Coordinates(task, scenario), {}, EPISODES, 0)
+    floors = outage_floor(Codings(task, scenario), {}, EPISODES, 0)
     avoidable, unserved = fewest_outages(task, scenario)
     np.testing.assert_allclose(floors["floor"], avoidable)
     np.testing.assert_allclose(floors["floor"] + floors["unservable"], unserved)
@@ -53,10 +53,10 @@ def test_the_floor_is_the_least_that_any_action_reaches(task, m, n):
 @pytest.mark.parametrize("task", ["allocation", "matching", "joint", "weights"])
 def test_a_current_report_leaves_no_floor(task):
     scenario = load_scenario("lifetime", battery_j=2e-5, qos_primary=5, subframes=30)
-    floors = outage_floor(Coordinates(task, scenario), {}, 5, 0)
+    floors = outage_floor(Codings(task, scenario), {}, 5, 0)
     assert not floors["floor"].any()
 
 
 def test_rates_has_no_floor():
     with pytest.raises(InputError, match="whole frame"):
-        outage_floor(Coordinates("rates", load_scenario("deadline")), {}, 1, 0)
+        outage_floor(Codings("rates", load_scenario("deadline")), {}, 1, 0)

@@ -1,0 +1,85 @@
+"""What passes between a source of channels and the simulator, for B sub-environments."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from wsp_env.channels.random_numbers import derive
+from wsp_env.compilation.kernels import inline
+from wsp_env.compilation.programs import KernelCall
+from wsp_env.scenarios.scenario import Scenario
+
+STREAMS = ("train", "tune", "evaluate")  # equal seeds give unrelated episodes in each
+WAIT, ADVANCE, RESTART = 0, 1, 2  # a sub-environment's command in a step; they combine as bits
+PLACEMENT, FADING, SHADOWING, REPORTING = range(4)  # an episode's separate random sequences
+
+_EPISODE = np.dtype(
+    [("seed", "u8"), ("stream", "i8"), ("episode", "i8"), ("newest", "i8")], align=True
+)
+
+
+class ChannelBuffer(NamedTuple):
+    """The gains over noise power, in 1/W.
+
+    `recent` is a ring of the last D = delay + 1 subframes. On RESTART a source fills all of it
+    and `mean`. On ADVANCE it fills the slot after `newest`.
+    """
+
+    commands: np.ndarray  # (B,)
+    episodes: np.ndarray  # (B,): which one each sub-environment plays, and its `newest` slot
+    recent: np.ndarray  # (B, D, M, N, 4)
+    mean: np.ndarray  # (B, M, N, 4)
+
+
+class ChannelSource(Protocol):
+    """Fills a `ChannelBuffer`."""
+
+    mean_changes: bool  # within an episode
+
+    def drawing_step(self) -> KernelCall | Callable[[], None]:
+        """What carries out the buffer's commands."""
+
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """Everything that drawing changes, beside the buffer."""
+
+
+def make_buffer(scenario: Scenario, num_envs: int, stream: str) -> ChannelBuffer:
+    """An empty buffer."""
+    shape = (scenario.primaries, scenario.secondaries, 4)
+    buffer = ChannelBuffer(
+        np.zeros(num_envs, np.int64),
+        np.zeros(num_envs, _EPISODE),
+        np.zeros((num_envs, scenario.report.delay + 1, *shape)),
+        np.zeros((num_envs, *shape)),
+    )
+    buffer.episodes["stream"] = STREAMS.index(stream)
+    return buffer
+
+
+def episode_generator(buffer: ChannelBuffer, b: int) -> np.random.Generator:
+    """The randomness of sub-environment `b`'s episode, for a source written in Python."""
+    own = buffer.episodes[b]
+    key = (int(own["stream"]), int(own["episode"]))
+    return np.random.default_rng(np.random.SeedSequence(int(own["seed"]), spawn_key=key))
+
+
+def push(buffer: ChannelBuffer, rows: np.ndarray | int, gains: np.ndarray) -> None:
+    """Add a subframe to the rings of these sub-environments, for a source written in Python."""
+    slots = (buffer.episodes["newest"][rows] + 1) % buffer.recent.shape[1]
+    buffer.episodes["newest"][rows] = slots
+    buffer.recent[rows, slots] = gains
+
+
+@inline
+def episode_draws(buffer: ChannelBuffer, b: int, purpose: int) -> np.uint64:
+    """The start of one of the random sequences of sub-environment `b`'s episode."""
+    own = buffer.episodes[b]
+    return derive(derive(derive(own.seed, own.stream), own.episode), purpose)
+
+
+@inline
+def oldest_slot(buffer: ChannelBuffer, b: int) -> int:
+    """The ring's oldest slot, which is also the next one to fill."""
+    slot = buffer.episodes[b].newest + 1
+    return slot if slot < buffer.recent.shape[1] else 0

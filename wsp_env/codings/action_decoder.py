@@ -1,0 +1,198 @@
+"""What every coding of actions has, and the kinds that several tasks build on."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from wsp_env.compilation.kernels import inline, kernel
+from wsp_env.compilation.programs import KernelCall
+from wsp_env.errors import InputError
+from wsp_env.physics.link import make_pair
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.simulator.decision import Decision
+from wsp_env.simulator.observation import Observation
+from wsp_env.solvers.allocation.grid import Grid, feasible_levels, make_grid
+
+
+class CheckedDecision(NamedTuple):
+    """B validated decisions. A part that the task leaves to the reference is empty."""
+
+    partner: np.ndarray  # (B, M): as chosen, or as supplied
+    played: np.ndarray  # (B, M): the same, but the held one inside a frame
+    levels: np.ndarray  # (B, M, N, 4): the indices of θ, p_p, p_r and p_s, should a pair be played
+    weight_codes: np.ndarray  # (B, nodes)
+    rates: np.ndarray  # (B, M, 2)
+
+
+class ActionDecoder(ABC):
+    """One way to write a task's decisions as actions, on one scenario.
+
+    Kernels read every action as a row of `box_size` values in [-1, 1], and clip them.
+    """
+
+    box_size: int
+    counts: np.ndarray | None = None  # of each entry's choices, where actions are discrete
+    noise = 0.3  # a spread of exploration that shows what a change does, without drowning it
+    limit = ""  # which decisions it cannot express, if any
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.m, self.n = scenario, scenario.primaries, scenario.secondaries
+        self.grid = make_grid(scenario.radio, *scenario.qos, scenario.protocol)
+
+    @abstractmethod
+    def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
+        """The kernels that read (B, box_size) `values`, with scratch arrays of their own."""
+
+    @abstractmethod
+    def encode(self, seen: Observation, wanted: CheckedDecision) -> np.ndarray:
+        """(B, ...) the actions that come nearest to the `wanted` decisions."""
+
+    def space(self) -> spaces.Space:
+        """A new action space."""
+        if self.counts is None:
+            return spaces.Box(-1, 1, (self.box_size,), np.float32)
+        if self.counts.ndim == 0:
+            return spaces.Discrete(int(self.counts))
+        return spaces.MultiDiscrete(self.counts)
+
+    def expand(self, indices: np.ndarray) -> np.ndarray:
+        """Valid discrete actions as (..., box_size) values. By default they are spread evenly."""
+        assert self.counts is not None
+        return spread(indices, self.counts)
+
+    def masks(self, seen: Observation) -> np.ndarray:
+        """(B, choices of all entries) False where a discrete choice cannot help."""
+        assert self.counts is not None
+        return np.ones((len(seen.raw), self.counts.sum()), bool)
+
+    def intervals(self, seen: Observation) -> np.ndarray:
+        """(B, M, N, 2) the first and last θ level at which each pair can be served."""
+        levels = np.empty((*seen.gain_to_noise.shape[:-1], 2), np.int64)
+        _intervals(self.grid, seen.gain_to_noise.reshape(-1, 4), levels.reshape(-1, 2))
+        return levels
+
+    def feasible(self, seen: Observation) -> np.ndarray:
+        """(B, M, N) whether some allocation serves each pair on the report."""
+        levels = self.intervals(seen)
+        return levels[..., 0] <= levels[..., 1]
+
+
+class AllocationDecoder(ActionDecoder):
+    """Sets θ and the powers: with a row for each primary, or in Joint for each pair."""
+
+    width = 4
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.box_size = self.m * self.width
+        self.level_counts = np.array([len(self.grid.demands), *[len(self.grid.power)] * 3])
+
+    @abstractmethod
+    def decode_rows(self, rows: np.ndarray, seen: Observation, decision: Decision) -> KernelCall:
+        """The kernel that reads (B, M, 1 or N, 4) values."""
+
+    @abstractmethod
+    def encode_pairs(self, seen: Observation, wanted: CheckedDecision) -> np.ndarray:
+        """(B, M, N, 4) values, which hold at least for the pairs that are played."""
+
+    def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
+        """The kernel, on one row for each primary."""
+        return [self.decode_rows(values.reshape(-1, self.m, 1, self.width), seen, decision)]
+
+    def encode(self, seen: Observation, wanted: CheckedDecision) -> np.ndarray:
+        """The rows of the played pairs. A primary without one gets the lowest values."""
+        partner = wanted.played[..., None, None]
+        rows = np.take_along_axis(self.encode_pairs(seen, wanted), partner, axis=2)
+        values = np.where(partner < 0, -1, rows).reshape(len(rows), -1)
+        return values if self.counts is None else np.rint((values + 1) / 2 * (self.counts - 1))
+
+
+class MatchingDecoder(ActionDecoder):
+    """Sets the matching, from a value for each pair."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.box_size = self.m * self.n
+
+    @abstractmethod
+    def decode_scores(
+        self, scores: np.ndarray, seen: Observation, decision: Decision
+    ) -> KernelCall:
+        """The kernel that reads (B, M, N) values."""
+
+    def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
+        """The kernel, on the whole action."""
+        return [self.decode_scores(values.reshape(-1, self.m, self.n), seen, decision)]
+
+    def encode(self, seen: Observation, wanted: CheckedDecision) -> np.ndarray:
+        """1 for each chosen pair, and -1 for the others."""
+        chosen = wanted.partner[..., None] == np.arange(self.n)
+        return np.where(chosen, 1, -1).reshape(len(chosen), -1)
+
+
+class IndexedActions(ActionDecoder):
+    """One `Discrete` space: a short table of another coding's actions."""
+
+    MOST = 1024
+
+    def __init__(self, inner: ActionDecoder, table: np.ndarray, parts: np.ndarray) -> None:
+        """`parts` is (actions, rows × choices): which choice of which row each action makes."""
+        super().__init__(inner.scenario)
+        self._inner, self.table, self.parts = inner, table, parts
+        self.box_size, self.counts = inner.box_size, np.array(len(table))
+
+    @classmethod
+    def check_size(cls, count: int, what: str) -> None:
+        """Refuse a table of `count` rows if a learner could not try them all."""
+        if count > cls.MOST:
+            many = f"{count:,}" if count < 10**9 else "over a billion"
+            raise InputError(
+                f"action_type='indexed' would need {many} actions for {what}, and the limit is "
+                f"{cls.MOST:,}. Use fewer links, or action_type='box'."
+            )
+
+    @classmethod
+    def every_row(cls, rows: np.ndarray, primaries: int) -> tuple[np.ndarray, np.ndarray]:
+        """The table in which each primary takes one of these `rows`, and its parts."""
+        cls.check_size(len(rows) ** primaries, f"{primaries} primaries")
+        picks = np.indices((len(rows),) * primaries).reshape(primaries, -1).T
+        parts = picks[..., None] == np.arange(len(rows))
+        return rows[picks].reshape(len(picks), -1), parts.reshape(len(picks), -1)
+
+    def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
+        """The other coding's."""
+        return self._inner.calls(values, seen, decision)
+
+    def expand(self, indices: np.ndarray) -> np.ndarray:
+        """The table's rows."""
+        return self.table[indices.astype(np.int64)]
+
+    def encode(self, seen: Observation, wanted: CheckedDecision) -> np.ndarray:
+        """The row that is nearest to the other coding's action."""
+        values = self._inner.encode(seen, wanted)
+        return ((self.table**2).sum(axis=1) - 2 * values @ self.table.T).argmin(axis=1)
+
+
+def spread(indices: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Indices below `counts`, spread evenly over [-1, 1]."""
+    return 2 * indices / np.maximum(counts - 1, 1) - 1
+
+
+@inline
+def clip(value: float) -> float:
+    """A value within [-1, 1]."""
+    return min(max(value, -1.0), 1.0)
+
+
+@inline
+def index_of(value: float, count: int) -> int:
+    """The nearest of `count` indices that are spread evenly over [-1, 1]."""
+    return int((clip(value) + 1) / 2 * (count - 1) + 0.5)
+
+
+@kernel
+def _intervals(grid: Grid, gains: np.ndarray, levels: np.ndarray) -> None:
+    for i in range(len(gains)):
+        levels[i, 0], levels[i, 1] = feasible_levels(make_pair(gains[i], 1.0, 1.0, 1.0), grid)

@@ -1,0 +1,152 @@
+"""Observations for learners: centred features in rows, which a shared network can take one by one.
+
+An observation is its rows, then a few features for all rows, then the raw observation at a scale
+too small for a learner to notice. That last part makes decoding exact, whatever the rows leave out.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from wsp_env.codings.observation_encoder import ObservationEncoder
+from wsp_env.compilation.kernels import inline
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.simulator.layout import Layout, describe
+from wsp_env.simulator.number_codes import GAIN_CENTRE_DB, GAIN_CODE_LIMIT, GAIN_UNIT_DB
+
+LIMIT = 5.0  # of every feature
+RAW_SCALE = 2.0**-24
+USUAL_BACKOFF_DB = 25.0  # below p_max: the power at which a hop's spare SNR is measured
+UNIT_DB = 12.0  # of every feature in dB
+SHARED_FEATURES = {
+    "frame_position": "the share of the frame that is done",
+    "qos_primary": "(the primary's rate in bit/s/Hz − 2) / 2",
+    "qos_secondary": "(the secondary's rate in bit/s/Hz − 2) / 2",
+    "report_age": "log2(1 + report.delay) / 2",
+    "report_error": "the report's error and rounding, as a standard deviation in dB / 3",
+    "power_range": "(p_max − p_min in dB − 60) / 30",
+    "power_step": "(the step between powers in dB − 1) / 2",
+    # This is last, since it is never as small as the raw part that follows it.
+    "theta_step": "20 × the step between time splits",
+}
+_SHARED_COUNT = len(SHARED_FEATURES)
+
+
+class RawStarts(NamedTuple):
+    """Where the entries that every task has start in the raw observation."""
+
+    gain_to_noise: int
+    mean_gain_to_noise: int
+    weights: int
+    partner: int
+    charge: int
+    frame_position: int
+    subframe: int
+
+
+class Sizes(NamedTuple):
+    """What the kernels that fill rows need of the scenario."""
+
+    starts: RawStarts
+    primaries: int
+    secondaries: int
+    first_relay: int  # among the nodes
+    zero: float  # the gain code at which a hop has nothing to spare
+
+
+class RowEncoder(ObservationEncoder, ABC):
+    """A subclass names its rows and their features, and gives the kernel that fills them."""
+
+    features: ClassVar[Mapping[str, str]]  # of each row, in order, with their meanings
+
+    def __init__(self, scenario: Scenario, layout: Layout) -> None:
+        super().__init__(scenario, layout)
+        self.rows = len(self.row_labels(scenario))
+        self.visible = self.rows * len(self.features) + len(SHARED_FEATURES)
+        self.size = self.visible + layout.size
+
+    @staticmethod
+    @abstractmethod
+    def row_labels(scenario: Scenario) -> list[str]:
+        """What each row describes."""
+
+    def space(self) -> spaces.Box:
+        """See `ObservationEncoder`."""
+        limit = np.full(self.visible, LIMIT, np.float32)
+        low, high = (bound * np.float32(RAW_SCALE) for bound in self.layout.bounds())
+        return spaces.Box(np.concatenate([-limit, low]), np.concatenate([limit, high]))
+
+    def names(self) -> list[str]:
+        """See `ObservationEncoder`."""
+        rows, features = self.row_labels(self.scenario), self.features.items()
+        return [
+            *(describe(name, [row], meaning) for row in rows for name, meaning in features),
+            *(describe(name, [], meaning) for name, meaning in SHARED_FEATURES.items()),
+            *(f"raw_{name}; all times 2⁻²⁴" for name in self.layout.names()),
+        ]
+
+    def make_output(self, raw: np.ndarray) -> np.ndarray:
+        """See `ObservationEncoder`."""
+        out = np.zeros((len(raw), self.size), np.float32)
+        out[:, self.visible - len(SHARED_FEATURES) : self.visible] = _shared(self.scenario)
+        return out
+
+    def sizes(self) -> Sizes:
+        """The first argument of the kernel."""
+        scenario = self.scenario
+        # The SNR that both links need where they need the same.
+        needed = 10 * math.log10(max(2 ** min(2 * scenario.qos[0] + scenario.qos[1], 99) - 1, 0.1))
+        usual_dbw = scenario.radio.p_max_dbm - 30 - USUAL_BACKOFF_DB
+        zero = (needed - usual_dbw - GAIN_CENTRE_DB) / GAIN_UNIT_DB
+        counts = scenario.primaries, scenario.secondaries, scenario.relay_nodes.start
+        return Sizes(self.layout.starts(RawStarts), *counts, zero)
+
+    def to_raw(self, observations: np.ndarray) -> np.ndarray | None:
+        """See `ObservationEncoder`."""
+        raw = observations[..., self.visible :].astype(np.float32) / np.float32(RAW_SCALE)
+        has_content = raw[..., : self.layout.start("partner")].any(axis=-1).all()
+        return raw if has_content and (abs(raw) <= GAIN_CODE_LIMIT).all() else None
+
+
+def _shared(scenario: Scenario) -> np.ndarray:
+    radio, report = scenario.radio, scenario.report
+    features = {
+        "frame_position": 0.0,
+        "qos_primary": (scenario.qos_primary - 2) / 2,
+        "qos_secondary": (scenario.qos_secondary - 2) / 2,
+        "report_age": math.log2(1 + report.delay) / 2,
+        "report_error": math.hypot(report.error_db, report.quantisation_db / math.sqrt(12)) / 3,
+        "power_range": (radio.p_max_dbm - radio.p_min_dbm - 60) / 30,
+        "power_step": (radio.power_step_db - 1) / 2,
+        "theta_step": radio.theta_step * 20,
+    }
+    return np.clip([features[name] for name in SHARED_FEATURES], -LIMIT, LIMIT)
+
+
+@inline
+def bounded(value: float) -> float:
+    """A feature within its limits."""
+    return min(max(value, -LIMIT), LIMIT)
+
+
+@inline
+def finish_rows(starts: RawStarts, raw: np.ndarray, out: np.ndarray) -> None:
+    """Write what follows the rows of one observation."""
+    visible = len(out) - len(raw)
+    out[visible - _SHARED_COUNT] = raw[starts.frame_position]
+    tail = out[visible:]
+    for i in range(len(raw)):
+        tail[i] = raw[i] * np.float32(RAW_SCALE)
+
+
+@inline
+def observed_partner(sizes: Sizes, raw: np.ndarray, m: int) -> int:
+    """Primary `m`'s held or supplied partner, or -1."""
+    partner = -1
+    for n in range(sizes.secondaries):
+        partner = n if raw[sizes.starts.partner + m * sizes.secondaries + n] > 0 else partner
+    return partner

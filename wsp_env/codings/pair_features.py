@@ -1,0 +1,45 @@
+"""A pair's row of features, in the `-v1` ids of Allocation, Matching and Joint."""
+
+import numpy as np
+
+from wsp_env.codings.feature_rows import UNIT_DB, USUAL_BACKOFF_DB, Sizes, bounded
+from wsp_env.compilation.kernels import inline
+from wsp_env.physics.link import HOPS, PS, SP
+from wsp_env.simulator.number_codes import GAIN_UNIT_DB, WEIGHT_UNIT_DB
+
+_ROLES = ("pt", "relay", "st")
+_IN_DB = f"in dB / {UNIT_DB:g}"
+_SPARE_MEANING = f"the reported SNR above what is needed, {USUAL_BACKOFF_DB:g} dB below full power"
+PAIR_FEATURES = {
+    **{f"spare_snr_{hop}": f"{_SPARE_MEANING}, {_IN_DB}" for hop in HOPS},  # indices 0 to 3
+    **{f"fading_{hop}": f"the reported gain over the mean, {_IN_DB}" for hop in HOPS},  # 4 to 7
+    **{f"weight_{role}": f"the weight over the largest, {_IN_DB}" for role in _ROLES},  # 8 to 10
+    **{f"spent_{role}": "the share of the battery that is spent" for role in _ROLES},  # 11 to 13
+    "spare_snr_relayed": f"the lesser spare SNR of ps and sp, each less its weight, {_IN_DB}",
+    "held": "1 if the pair is in the supplied or held matching, and otherwise 0",
+}
+WIDTH = len(PAIR_FEATURES)
+_SPARE, _FADING, _WEIGHT, _SPENT, _RELAYED, _HELD = map(
+    list(PAIR_FEATURES).index,
+    ("spare_snr_pp", "fading_pp", "weight_pt", "spent_pt", "spare_snr_relayed", "held"),
+)
+
+
+@inline
+def write_pair_features(sizes: Sizes, raw: np.ndarray, m: int, n: int, row: np.ndarray) -> None:
+    """Fill the `row` of primary `m` with secondary `n`, from one raw observation."""
+    starts, pair = sizes.starts, m * sizes.secondaries + n
+    report, mean = (
+        raw[starts.gain_to_noise + 4 * pair :],
+        raw[starts.mean_gain_to_noise + 4 * pair :],
+    )
+    for k in range(4):
+        row[_SPARE + k] = bounded((report[k] - sizes.zero) * (GAIN_UNIT_DB / UNIT_DB))
+        row[_FADING + k] = bounded((report[k] - mean[k]) * (GAIN_UNIT_DB / UNIT_DB))
+    st = sizes.primaries + sizes.secondaries + n
+    for role, node in enumerate((m, sizes.first_relay + n, st)):
+        row[_WEIGHT + role] = bounded((raw[starts.weights + node] - 1) * (WEIGHT_UNIT_DB / UNIT_DB))
+        row[_SPENT + role] = 1 - raw[starts.charge + node]
+    first, second = row[_SPARE + PS] - row[_WEIGHT], row[_SPARE + SP] - row[_WEIGHT + 1]
+    row[_RELAYED] = bounded(min(first, second))
+    row[_HELD] = raw[starts.partner + pair]

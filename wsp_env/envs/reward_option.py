@@ -1,0 +1,77 @@
+"""An environment's reward, and what a death means under it."""
+
+import warnings
+
+import numpy as np
+
+from wsp_env.channels.buffer import ADVANCE
+from wsp_env.checks import real_array
+from wsp_env.errors import InputError, unknown
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.simulator.step_loop import Simulator
+from wsp_env.tasks.codings import Codings
+from wsp_env.tasks.rewards import REWARDS, RewardFunction, find_reward
+
+_DEATHS = {"terminate": True, "truncate": False}
+
+
+class RewardOption:
+    """The `reward` and `death` options of an environment."""
+
+    def __init__(
+        self, coordinates: Codings, reward: RewardFunction | str | None, death: str | None
+    ) -> None:
+        task, default = coordinates.task, coordinates.version.reward
+        self._reward = chosen = find_reward(default if reward is None else reward)
+        self.is_own, self.is_compiled = chosen.pays_for_living is None, chosen.compiled
+        self.field = chosen.name if chosen.compiled else REWARDS["regret"].name
+        if not self.is_own and chosen.name not in task.rewards:
+            raise InputError(
+                f"The '{chosen.name}' reward does not apply to {coordinates.env_id}. "
+                f"Choose from: {', '.join(task.rewards)}."
+            )
+        self.check(coordinates.scenario)
+        if chosen.pays_for_living and task.aim != "lifetime":
+            warnings.warn(
+                f"The '{chosen.name}' reward does not charge for outages, and in "
+                f"{task.name.title()} an agent can save energy by leaving links unserved. Check "
+                "its outage rate, or learn a long lifetime in Weights.",
+                stacklevel=2,
+            )
+        if death is not None and death not in tuple(_DEATHS):
+            raise unknown("death", death, _DEATHS)
+        usual = REWARDS[default].pays_for_living if self.is_own else chosen.pays_for_living
+        self.death_terminates = bool(usual) if death is None else _DEATHS[death]
+        self._doubtful, self._total = self.is_own and death is None, 0.0
+
+    def check(self, scenario: Scenario) -> None:
+        """Refuse a scenario in which the reward means nothing."""
+        if self._reward.needs_batteries and not scenario.has_batteries:
+            raise InputError(f"The '{self._reward.name}' reward needs batteries. Set battery_j.")
+
+    def __call__(self, simulator: Simulator) -> np.ndarray:
+        """(B,) the rewards of the last step; 0 for a sub-environment that did not play."""
+        playing = np.flatnonzero(simulator.network.commands == ADVANCE)
+        rewards = np.zeros(len(simulator.actions))
+        if len(playing):
+            subframes = simulator.last_subframe(playing)
+            values = real_array("The reward", self._reward.function(subframes))
+            if values.shape not in ((), playing.shape) or not np.isfinite(values).all():
+                raise InputError(f"The reward must be finite, with shape {playing.shape}.")
+            rewards[playing] = values
+            if self._doubtful:
+                self._watch(float(rewards.sum()), bool((subframes.depleted >= 0).any()))
+        return rewards
+
+    def _watch(self, earned: float, died: bool) -> None:
+        """A user's function cannot be asked whether living pays, so see at the first death."""
+        self._total += earned
+        if died and self._total:
+            self._doubtful = False
+            if (self._total > 0) != self.death_terminates:
+                problem = {
+                    True: "is negative and a death terminates, so dying pays",
+                    False: "is positive and a death only truncates, so dying costs nothing",
+                }[self.death_terminates]
+                wanted = "truncate" if self.death_terminates else "terminate"
+                warnings.warn(f"Your reward {problem}. Pass death='{wanted}'.", stacklevel=2)

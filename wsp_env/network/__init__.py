@@ -1,1 +1,0 @@
-"""The batched network simulator."""

@@ -1,0 +1,1 @@
+"""Many networks, stepped together. Start reading at `step_loop`."""

@@ -1,0 +1,58 @@
+"""The cost that agents are scored by: WSP, plus a charge for each avoidable outage."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wsp_env.compilation.kernels import inline
+from wsp_env.scenarios.scenario import Scenario
+
+_COST_FLOOR = 1e-6  # as a share of p_min at the least positive weight
+_TIE = 1e-12  # equal costs, summed in another order, differ by less than this share
+
+
+class CostScale(NamedTuple):
+    """Kernels work with a largest weight of 1, and so do the last two fields."""
+
+    largest_weight: float
+    outage_cost: float  # full power on every block, which no saving can make up for
+    floor: float  # added to both sides of a ratio of costs, to keep it finite
+
+
+def make_cost_scale(scenario: Scenario) -> CostScale:
+    """The `CostScale` of a scenario."""
+    radio = scenario.radio
+    outage_cost = scenario.primaries * radio.p_max_w
+    return CostScale(max(scenario.weights), outage_cost, _COST_FLOOR * radio.p_min_w)
+
+
+@inline
+def cost_of(scale: CostScale, wsp: float, excess_outages: int) -> float:
+    """The cost, in the scenario's own weights."""
+    return scale.largest_weight * (wsp + excess_outages * scale.outage_cost)
+
+
+@inline
+def record_costs(
+    scale: CostScale,
+    weights: np.ndarray,
+    outcome: np.record,
+    cost: float,
+    reference_cost: float,
+    optimal_cost: float,
+) -> None:
+    """Keep the three costs, the floor under their ratios, and the regret."""
+    outcome.scored, outcome.cost = True, cost
+    outcome.reference_cost = _tied(reference_cost, cost)
+    outcome.optimal_cost = _tied(optimal_cost, cost)
+    least_weight = 1.0
+    for weight in weights:
+        least_weight = min(least_weight, weight) if weight > 0 else least_weight
+    outcome.cost_floor = floor = scale.floor * least_weight * scale.largest_weight
+    outcome.regret = math.log((outcome.optimal_cost + floor) / (cost + floor)) / math.log(10)
+
+
+@inline
+def _tied(other: float, cost: float) -> float:
+    return cost if abs(other - cost) <= _TIE * cost else other

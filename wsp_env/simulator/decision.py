@@ -1,0 +1,40 @@
+"""What an agent can decide, and the arrays in which action decoders hand that to the simulator."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wsp_env.solvers.pair_solutions import PAIR_ALLOCATION
+
+
+class Control(NamedTuple):
+    """What the agent decides. The reference supplies the rest."""
+
+    allocation: bool = False
+    matching: bool = False
+    weights: bool = False
+    rates: bool = False
+
+    @property
+    def matching_is_supplied(self) -> bool:
+        """Whether the matching is settled before the agent acts, so that it can be observed."""
+        return not (self.matching or self.weights)
+
+
+class Decision(NamedTuple):
+    """What B agents decide. A task's `Control` says which parts the simulator reads."""
+
+    partner: np.ndarray  # (B, M): starts as the held or supplied matching
+    allocations: np.ndarray  # (B, M): θ and the powers, on the radio's levels
+    weight_codes: np.ndarray  # (B, nodes): the largest is 1
+    rates: np.ndarray  # (B, M, 2)
+
+
+def make_decision(num_envs: int, primaries: int, secondaries: int) -> Decision:
+    """Room for the decisions of `num_envs` agents."""
+    return Decision(
+        np.zeros((num_envs, primaries), np.int64),
+        np.zeros((num_envs, primaries), PAIR_ALLOCATION),
+        np.zeros((num_envs, primaries + 2 * secondaries), np.float32),
+        np.zeros((num_envs, primaries, 2)),
+    )

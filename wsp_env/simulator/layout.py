@@ -1,0 +1,112 @@
+"""Where each entry stands in the raw observation, which mechanisms declare part by part."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from wsp_env.physics.link import HOPS
+from wsp_env.scenarios.scenario import Scenario
+
+Offsets = TypeVar("Offsets", bound=NamedTuple)
+
+
+def _as_it_stands(codes: np.ndarray, scenario: Scenario) -> np.ndarray:
+    return codes.astype(np.float64)
+
+
+class Entry(NamedTuple):
+    """One named array in the raw observation. It becomes that attribute of an `Observation`."""
+
+    name: str
+    axes: tuple[str | tuple[str, ...], ...]  # primary, secondary, hop, node, or an axis's labels
+    meaning: str  # with the unit and the scaling
+    low: float = 0.0
+    high: float = 1.0
+    decode: Callable[[np.ndarray, Scenario], np.ndarray] = _as_it_stands
+    # What a PettingZoo agent without a partner sees of the secondary's nodes and hops.
+    without_secondary: float = math.nan
+
+
+def axis_labels(scenario: Scenario, axis: str | tuple[str, ...]) -> list[str]:
+    """What each position along an axis is called."""
+    if isinstance(axis, tuple):
+        return list(axis)
+    if axis in ("primary", "secondary"):
+        count = scenario.primaries if axis == "primary" else scenario.secondaries
+        return [f"{axis} {i}" for i in range(count)]
+    return {"node": scenario.node_names, "hop": list(HOPS)}[axis]
+
+
+class Layout:
+    """The entries of a raw observation, end to end."""
+
+    def __init__(self, scenario: Scenario, entries: Iterable[Entry]) -> None:
+        self.entries = {entry.name: entry for entry in entries}
+        self.size, self._scenario = 0, scenario
+        self._labels, self._slices = {}, {}
+        for name, entry in self.entries.items():
+            self._labels[name] = [axis_labels(scenario, axis) for axis in entry.axes]
+            start, self.size = self.size, self.size + math.prod(map(len, self._labels[name]))
+            self._slices[name] = slice(start, self.size)
+
+    @functools.cached_property
+    def _indices(self) -> np.ndarray:
+        return np.arange(self.size)
+
+    def start(self, name: str) -> int:
+        """An entry's first index."""
+        return self._slices[name].start
+
+    def starts(self, offsets: type[Offsets]) -> Offsets:
+        """A NamedTuple whose fields are the first indices of the entries with those names."""
+        return offsets._make(map(self.start, offsets._fields))
+
+    def read(self, observations: Any, name: str) -> Any:
+        """A view of one entry in (..., size) raw observations, with the entry's own axes."""
+        shape = (*observations.shape[:-1], *map(len, self._labels[name]))
+        return observations[..., self._slices[name]].reshape(shape)
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and the highest raw observation."""
+        low, high = np.zeros((2, self.size), np.float32)
+        for name, entry in self.entries.items():
+            low[self._slices[name]], high[self._slices[name]] = entry.low, entry.high
+        return low, high
+
+    def names(self) -> list[str]:
+        """What each index means."""
+        return [
+            describe(name, place, entry.meaning)
+            for name, entry in self.entries.items()
+            for place in itertools.product(*self._labels[name])
+        ]
+
+    def indices_of_pair(self, m: int, n: int) -> np.ndarray:
+        """Where a pair's own observation, laid out as that of a 1×1 network, stands in this one."""
+        sr = self._scenario.primaries + n
+        own: dict[Any, list[int]] = {"primary": [m], "secondary": [n]}
+        own["node"], parts = [m, sr, sr + self._scenario.secondaries], []
+        for name, entry in self.entries.items():
+            part = self.read(self._indices, name)
+            for place, axis in enumerate(entry.axes):
+                part = part.take(own[axis], place) if axis in own else part
+            parts.append(part.ravel())
+        return np.concatenate(parts)
+
+    def without_secondary(self) -> np.ndarray:
+        """For a 1×1 network: what stands for a missing secondary, and NaN everywhere else."""
+        values = np.full(self.size, np.nan, np.float32)
+        for name, entry in self.entries.items():
+            if entry.axes[-1:] in (("node",), ("hop",)):  # the first of each is the primary's own
+                self.read(values, name)[..., 1:] = entry.without_secondary
+        return values
+
+
+def describe(name: str, place: Iterable[str], meaning: str) -> str:
+    """The name of one number in an observation or an action."""
+    where = ", ".join(place)
+    return f"{name}[{where}]: {meaning}" if where else f"{name}: {meaning}"

@@ -1,0 +1,1 @@
+"""Everything that carries state from one subframe to the next, each in a file of its own."""

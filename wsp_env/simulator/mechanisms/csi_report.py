@@ -1,0 +1,156 @@
+"""The channel state information (CSI): the true gains, and the late or noisy report of them."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wsp_env.channels.buffer import (
+    ADVANCE,
+    REPORTING,
+    RESTART,
+    WAIT,
+    ChannelBuffer,
+    episode_draws,
+    oldest_slot,
+)
+from wsp_env.channels.random_numbers import normal
+from wsp_env.compilation.kernels import inline
+from wsp_env.compilation.programs import step_kernel
+from wsp_env.physics.link import PP
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.simulator.layout import Entry
+from wsp_env.simulator.mechanisms.base import Mechanism, Rows, Setup, Stage, Step
+from wsp_env.simulator.number_codes import (
+    GAIN_CODE_LIMIT,
+    GAIN_CODE_MEANING,
+    decode_gains,
+    gain_code,
+    read_codes,
+    to_db,
+    write_codes,
+)
+from wsp_env.simulator.state import Network
+
+
+class _Settings(NamedTuple):
+    is_perfect: bool
+    error_db: float
+    quantisation_db: float
+    mean_changes: bool
+    report_at: int  # in the observation, like the next
+    mean_at: int
+
+
+class _Arrays(NamedTuple):
+    draws: np.ndarray  # (B,): the state of the errors' random sequence
+    played_gains: np.ndarray  # (B, M, N, 4): the last subframe's true channel
+    played_mean_codes: np.ndarray  # (B, M, N, 4)
+
+
+def _decode(codes: np.ndarray, scenario: Scenario) -> np.ndarray:
+    return decode_gains(codes)
+
+
+def gain_entry(name: str, what: str) -> Entry:
+    """The entry for four coded gains of each pair."""
+    axes, meaning = ("primary", "secondary", "hop"), f"{what}, as {GAIN_CODE_MEANING}"
+    return Entry(name, axes, meaning, -GAIN_CODE_LIMIT, GAIN_CODE_LIMIT, _decode, -GAIN_CODE_LIMIT)
+
+
+class CsiReport(Mechanism):
+    """Takes each subframe's gains from the channel, and reports them as the scenario says."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        shape = self.network.true_gains.shape
+        draws = np.zeros(shape[0], np.uint64)
+        self._arrays = _Arrays(draws, np.zeros(shape), np.zeros(shape, np.float32))
+
+    @staticmethod
+    def entries(scenario: Scenario) -> Iterator[Entry]:
+        yield gain_entry("gain_to_noise", "the reported gain over noise power")
+        yield gain_entry("mean_gain_to_noise", "the gain over noise power without fading")
+
+    def steps(self) -> Iterator[Step]:
+        setup, report = self.setup, self.scenario.report
+        starts = map(setup.layout.start, ("gain_to_noise", "mean_gain_to_noise"))
+        settings = _Settings(
+            report.is_perfect, report.error_db, report.quantisation_db, setup.mean_changes, *starts
+        )
+        yield Stage.OBSERVE, _report.bind(settings, setup.buffer, self.network, self._arrays)
+
+    def exact_entries(self) -> dict[str, np.ndarray]:
+        return {"gain_to_noise": self.network.reported_gains}
+
+    def record(self, rows: Rows) -> dict[str, Any]:
+        return {
+            "gain_to_noise": self._arrays.played_gains[rows].copy(),
+            "_mean_codes": self._arrays.played_mean_codes[rows].copy(),
+        }
+
+    @classmethod
+    def why_no_lifetime_bound(cls, scenario: Scenario) -> str | None:
+        if scenario.report.is_perfect:
+            return None
+        return "The lifetime bound does not hold with late, noisy or quantised reports."
+
+    @staticmethod
+    def memory_in_pairs(scenario: Scenario) -> float:
+        """A pair takes one more for each 12 subframes of delay, and four more under Doppler."""
+        each = scenario.report.delay / 12 + 4 * scenario.has_doppler
+        return scenario.primaries * scenario.secondaries * each
+
+
+@step_kernel
+def _report(
+    settings: _Settings,
+    buffer: ChannelBuffer,
+    network: Network,
+    own: _Arrays,
+    start: int,
+    stop: int,
+) -> None:
+    for b in range(start, stop):
+        command, true_gains = network.commands[b], network.true_gains[b]
+        codes = network.observation[b, settings.report_at :]
+        mean_codes = network.observation[b, settings.mean_at :]
+        if command == WAIT:
+            continue
+        if command == ADVANCE:
+            _copy(true_gains.flat, own.played_gains[b])
+            if settings.mean_changes or network.subframe[b] <= 1:
+                _copy(mean_codes, own.played_mean_codes[b])
+        if command == RESTART:
+            own.draws[b] = episode_draws(buffer, b, REPORTING)
+        if command == RESTART or settings.mean_changes:
+            write_codes(buffer.mean[b], mean_codes)
+        write_codes(buffer.recent[b, buffer.episodes[b].newest], codes)
+        read_codes(codes, true_gains)
+        if not settings.is_perfect:
+            late_gains = buffer.recent[b, oldest_slot(buffer, b)]
+            own.draws[b] = _measure(settings, late_gains, codes, own.draws[b])
+            read_codes(codes, network.reported_gains[b])
+
+
+@inline
+def _copy(values: Any, gains: np.ndarray) -> None:
+    flat = gains.flat
+    for i in range(gains.size):
+        flat[i] = values[i]
+
+
+@inline
+def _measure(
+    settings: _Settings, gains: np.ndarray, codes: np.ndarray, draws: np.uint64
+) -> np.uint64:
+    """Code (M, N, 4) gains with their errors. A primary's direct link is measured only once."""
+    direct_error, step = 0.0, settings.quantisation_db
+    for i, gain in enumerate(gains.flat):
+        error, is_direct = direct_error, i % 4 == PP
+        if settings.error_db > 0 and not (is_direct and i // 4 % gains.shape[1]):
+            error, draws = normal(draws)
+            direct_error = error if is_direct else direct_error
+        measured_db = to_db(gain) + settings.error_db * error
+        codes[i] = gain_code(step * np.rint(measured_db / step) if step > 0 else measured_db)
+    return draws

@@ -1,0 +1,107 @@
+"""Rates that must be met in every subframe: the schedule, who is in outage, and the costs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wsp_env.channels.buffer import ADVANCE, RESTART
+from wsp_env.compilation.programs import step_kernel
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.simulator.costs import CostScale, cost_of, make_cost_scale, record_costs
+from wsp_env.simulator.mechanisms.base import Mechanism, Setup, Stage, Step
+from wsp_env.simulator.state import Network
+from wsp_env.solvers.kuhn_munkres import UNMATCHED, make_thread_matcher
+from wsp_env.solvers.pair_solutions import SystemModel, make_solutions, system_model_of
+from wsp_env.solvers.resource_blocks import decide_outages
+from wsp_env.solvers.scheduler import ALWAYS, AT_FRAME_START, NEVER, Job, schedule_networks
+
+
+class SubframeOutages(Mechanism):
+    """Schedules each subframe as the optimum, the reference and the agent, and compares them."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        network, scenario, partner = self.network, self.scenario, setup.decision.partner
+        self._reported = make_solutions(
+            network.reported_gains, network.weights, scenario.derating, scenario.method == "exact"
+        )
+        self._reference_partner = partner if setup.control.matching_is_supplied else partner.copy()
+        self._optimal_blocks = network.blocks.copy()
+
+    def steps(self) -> Iterator[Step]:
+        network, control, decision = self.network, self.setup.control, self.setup.decision
+        model, matcher = (
+            system_model_of(self.scenario),
+            make_thread_matcher(*network.true_gains.shape[1:3]),
+        )
+        optimum, reference = self._planning_jobs()
+        yield Stage.PLAN, schedule_networks.bind(model, optimum, matcher)
+        yield Stage.PLAN, schedule_networks.bind(model, reference, matcher)
+
+        agent = reference._replace(
+            runs_on=ADVANCE,
+            solutions=self._reported._replace(weights=network.scheduling_weights),
+            solve=ALWAYS if control.weights else NEVER,
+            match=AT_FRAME_START if control.weights else NEVER,
+            partner=decision.partner,
+            blocks=network.blocks,
+        )
+        yield Stage.SCHEDULE, schedule_networks.bind(model, agent, matcher)
+        if control.allocation:
+            yield Stage.SCHEDULE, _use_own_levels.bind(network, decision.allocations)
+        scale = make_cost_scale(self.scenario)
+        yield Stage.TRANSMIT, _transmit.bind(model, scale, network, self._optimal_blocks)
+
+    @classmethod
+    def why_no_lifetime_bound(cls, scenario: Scenario) -> None:
+        """This is the requirement that the bound assumes."""
+
+    def _planning_jobs(self) -> tuple[Job, Job]:
+        """The optimum's and the reference's. Where they see the same gains, one solve does both."""
+        network, reported = self.network, self._reported
+        true = make_solutions(network.true_gains, network.weights, 1.0, True, shared=True)
+        is_same = self.scenario.report.is_perfect and reported.derating == 1
+        if is_same:
+            true = (
+                reported if reported.exactly else reported._replace(exactly=True, exact=true.exact)
+            )
+        timing = network.commands, ADVANCE | RESTART, network.frame_position
+        scratch, held = self._reference_partner[:1].copy(), self._reference_partner
+        solve, blocks = NEVER if is_same else ALWAYS, network.reference_blocks
+        return (
+            Job(*timing, true, true.exact, ALWAYS, ALWAYS, scratch, self._optimal_blocks),
+            Job(*timing, reported, reported.newton, solve, AT_FRAME_START, held, blocks),
+        )
+
+
+@step_kernel
+def _use_own_levels(network: Network, allocations: np.ndarray, start: int, stop: int) -> None:
+    """Give the agent's θ and powers to each pair that can be served on the report."""
+    for b in range(start, stop):
+        for m in range(allocations.shape[1]):
+            block, own = network.blocks[b, m], allocations[b, m]
+            if network.commands[b] == ADVANCE and block.partner != UNMATCHED:
+                block.theta, block.p_p, block.p_r, block.p_s = own.theta, own.p_p, own.p_r, own.p_s
+
+
+@step_kernel
+def _transmit(
+    model: SystemModel,
+    scale: CostScale,
+    network: Network,
+    optimal_blocks: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    for b in range(start, stop):
+        if network.commands[b] != ADVANCE:
+            continue
+        gains, weights, outcome = network.true_gains[b], network.weights[b], network.outcome[b]
+        wsp, fewest = decide_outages(model, gains, weights, optimal_blocks[b])
+        optimal_cost = cost_of(scale, wsp, 0)
+        wsp, outages = decide_outages(model, gains, weights, network.reference_blocks[b])
+        reference_cost = cost_of(scale, wsp, outages - fewest)
+        wsp, outcome.outages = decide_outages(model, gains, weights, network.blocks[b])
+        outcome.wsp, outcome.excess_outages = scale.largest_weight * wsp, outcome.outages - fewest
+        cost = cost_of(scale, wsp, outcome.excess_outages)
+        record_costs(scale, weights, outcome, cost, reference_cost, optimal_cost)

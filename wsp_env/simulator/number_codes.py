@@ -1,0 +1,112 @@
+"""How gains and weights are written as float32 in an observation.
+
+The simulator works on the decoded values, so that an agent can know them exactly.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from wsp_env.compilation.kernels import inline, kernel
+from wsp_env.scenarios.scenario import WEIGHT_RANGE_DB
+
+GAIN_CODE_LIMIT = 10.0  # the lowest code means a gain of zero
+GAIN_CENTRE_DB, GAIN_UNIT_DB = 60.0, 20.0
+WEIGHT_UNIT_DB = WEIGHT_RANGE_DB / 2
+GAIN_CODE_MEANING = f"(dB − {GAIN_CENTRE_DB:g}) / {GAIN_UNIT_DB:g}; −{GAIN_CODE_LIMIT:g} is zero"
+WEIGHT_CODE_MEANING = f"1 + (dB relative to the largest) / {WEIGHT_UNIT_DB:g}; −1 is zero"
+_NEPERS = math.log(10) / 10  # in one dB
+_WEIGHT_UNIT = WEIGHT_UNIT_DB * _NEPERS
+LEAST_WEIGHT_CODE = np.nextafter(np.float32(-1), np.float32(0))  # -1 means a weight of zero
+
+
+@inline
+def to_db(gain: float) -> float:
+    """A gain in dB; -inf for zero."""
+    return math.log(gain) * (1 / _NEPERS)
+
+
+@inline
+def gain_code(gain_db: float) -> np.float32:
+    """The code of a gain in dB."""
+    code = (gain_db - GAIN_CENTRE_DB) * (1 / GAIN_UNIT_DB)
+    return np.float32(min(max(code, -GAIN_CODE_LIMIT), GAIN_CODE_LIMIT))
+
+
+@inline
+def gain_of(code: np.float32) -> float:
+    """The gain that a code stands for."""
+    gain = math.exp((np.float64(code) * GAIN_UNIT_DB + GAIN_CENTRE_DB) * _NEPERS)
+    return gain if code > -GAIN_CODE_LIMIT else 0.0
+
+
+@inline
+def write_codes(gains: np.ndarray, codes: np.ndarray) -> None:
+    """Code (M, N, 4) gains in a row. A link that neighbouring pairs share is worked out once."""
+    flat = gains.flat
+    for i in range(gains.size):
+        shared = i >= 4 and flat[i] == flat[i - 4]
+        codes[i] = codes[i - 4] if shared else gain_code(to_db(flat[i]))
+
+
+@inline
+def read_codes(codes: np.ndarray, gains: np.ndarray) -> None:
+    """Set (M, N, 4) gains from a row of codes, likewise."""
+    flat = gains.flat
+    for i in range(gains.size):
+        flat[i] = flat[i - 4] if i >= 4 and codes[i] == codes[i - 4] else gain_of(codes[i])
+
+
+@inline
+def weight_of(code: np.float32) -> float:
+    """The weight that a code stands for, as a share of the largest."""
+    if code == 1:
+        return 1.0
+    return math.exp((np.float64(code) - 1) * _WEIGHT_UNIT) if code > -1 else 0.0
+
+
+def weight_codes(weights: np.ndarray) -> np.ndarray:
+    """The codes of (..., nodes) weights. One below the range takes the least positive code."""
+    with np.errstate(divide="ignore"):
+        codes = 1 + np.log(weights / weights.max(axis=-1, keepdims=True)) / _WEIGHT_UNIT
+    return np.where(weights > 0, np.maximum(codes, LEAST_WEIGHT_CODE), -1).astype(np.float32)
+
+
+def decode_gains(codes: np.ndarray) -> np.ndarray:
+    """`gain_of` each code, to the last bit as in the simulator."""
+    return _apply(_decode_gains, codes, np.float32)
+
+
+def decode_weights(codes: np.ndarray) -> np.ndarray:
+    """`weight_of` each code, to the last bit as in the simulator."""
+    return _apply(_decode_weights, codes, np.float32)
+
+
+def snap_gains(gains: np.ndarray) -> np.ndarray:
+    """Gains as the simulator plays them."""
+    return _apply(_snap_gains, gains, np.float64)
+
+
+def _apply(function: Callable[..., None], values: np.ndarray, dtype: type) -> np.ndarray:
+    out = np.empty(values.shape)
+    function(np.array(values, dtype, order="C").ravel(), out.reshape(-1))
+    return out
+
+
+@kernel
+def _decode_gains(codes: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(codes)):
+        out[i] = gain_of(codes[i])
+
+
+@kernel
+def _decode_weights(codes: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(codes)):
+        out[i] = weight_of(codes[i])
+
+
+@kernel
+def _snap_gains(gains: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(gains)):
+        out[i] = gain_of(gain_code(to_db(gains[i])))

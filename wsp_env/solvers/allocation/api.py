@@ -1,0 +1,156 @@
+"""`allocate`: validation, broadcasting and the table of methods."""
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wsp_env.checks import common_shape, non_negative, real_array, vectors
+from wsp_env.errors import InputError, unknown
+from wsp_env.physics.protocols import PROTOCOLS, find_protocol
+from wsp_env.physics.radio import Radio
+from wsp_env.solvers.allocation.kkt import solve_kkt
+from wsp_env.solvers.allocation.max_ee import solve_max_ee
+from wsp_env.solvers.allocation.methods import solve_exact, solve_exhaustive, solve_newton
+from wsp_env.solvers.allocation.newton import COLD_START, TESTED_START
+from wsp_env.solvers.allocation.random import solve_random
+from wsp_env.solvers.allocation.types import Allocation, Allocator, Problem
+from wsp_env.solvers.allocation.unbatched import METHODS, allocate_one
+
+
+class _Method(NamedTuple):
+    solve: Allocator
+    continuous: bool
+    protocols: tuple[str, ...]
+
+
+_METHODS: dict[str, _Method] = {}
+_ONE_PAIR = (4,), (3,), (2,), ()
+_DECODING_ONLY = {
+    "newton": "it needs the five cases of a linear (7), and a W(θ) that is known to be convex",
+    "kkt": "its active sets are those of the linear constraints (4) and (6b)",
+}
+
+
+def register_allocator(
+    name: str, solve: Allocator, *, continuous: bool = False, protocols: Iterable[str] = ("df",)
+) -> None:
+    """Add a method to `allocate`, for these `protocols`.
+
+    With `continuous`, it also takes `discrete=False`.
+    """
+    if name in _METHODS:
+        raise InputError(f"There is already an allocation method named '{name}'.")
+    names = (protocols,) if isinstance(protocols, str) else tuple(protocols)
+    for protocol in names:
+        find_protocol(protocol)
+    _METHODS[name] = _Method(solve, continuous, names)
+
+
+def check_method(method: str, protocol: str, discrete: bool = True) -> None:
+    """Refuse a method that is unknown or does not apply, with the reason."""
+    find_protocol(protocol)
+    if method not in _METHODS:
+        raise unknown("allocation method", method, _METHODS)
+    if protocol in _METHODS[method].protocols and (discrete or _METHODS[method].continuous):
+        return
+    fitting = {name: entry for name, entry in _METHODS.items() if protocol in entry.protocols}
+    if method not in fitting:
+        reason = _DECODING_ONLY.get(method, "register_allocator was not given it in protocols=")
+        raise InputError(
+            f"'{method}' does not apply to protocol '{protocol}': {reason}. "
+            f"Use '{PROTOCOLS[protocol].method}'."
+        )
+    able = " or ".join(name for name, entry in fitting.items() if entry.continuous)
+    cure = f"With discrete=False, use {able}."
+    if not able:
+        cure = f"So does every method for protocol '{protocol}'. Use a radio with finer steps."
+    raise InputError(f"'{method}' works on the grid only. {cure}")
+
+
+register_allocator("newton", solve_newton, continuous=True)
+register_allocator("exact", solve_exact, protocols=PROTOCOLS)
+register_allocator("exhaustive", solve_exhaustive, protocols=PROTOCOLS)
+register_allocator("kkt", solve_kkt, continuous=True)
+register_allocator("max_ee", solve_max_ee, protocols=PROTOCOLS)
+register_allocator("random", solve_random, protocols=PROTOCOLS)
+
+
+def allocate(
+    gain_to_noise: ArrayLike,
+    weights: ArrayLike = (1, 1, 1),
+    qos: ArrayLike = (3, 3),
+    method: str | None = None,
+    discrete: bool = True,
+    radio: Radio = Radio(),  # noqa: B008 (frozen)
+    *,
+    protocol: str = "df",
+    theta0: ArrayLike | Literal["test"] | None = None,
+    tolerance: float = 1e-5,
+    seed: int | np.random.Generator | None = None,
+) -> Allocation:
+    """Minimise each pair's weighted sum power while both links keep their rates: problem (6).
+
+    Args:
+        gain_to_noise: (..., 4) gain over noise power in 1/W, ordered pp, ps, sp, ss.
+        weights: (..., 3) weights of the PT, the relay and the ST; broadcasts against the gains.
+        qos: (..., 2) required primary and secondary rates in bit/s/Hz; broadcasts too.
+        method: `newton`, `exact`, `exhaustive`, `kkt`, `max_ee`, `random`, or a registered name.
+            None is `newton`, or under amplify-and-forward `exact`.
+        discrete: keep to the radio's levels. Only `newton` and `kkt` can do without.
+        radio: the power limits and the levels.
+        protocol: "df" to decode and forward, as in the letter, or "af" to amplify and forward.
+        theta0: where `newton` starts. None is the middle of the feasible interval, "test"
+            bisects until the letter's convergence test holds, and (...) values such as the last
+            subframe's θ are a warm start (0, an infeasible pair's θ, starts cold).
+        tolerance: Newton's method, in `kkt` too, stops at a step below this share of θ's
+            distance from 0 or 0.5.
+        seed: the randomness of `random`, whose draw counts as infeasible if it misses a rate.
+    """
+    method = find_protocol(protocol).method if method is None else method
+    check_method(method, protocol, discrete)
+    if not isinstance(radio, Radio):
+        raise InputError(f"radio must be a wsp_env.Radio, not {type(radio).__name__}.")
+    if not 0 < tolerance < 1:
+        raise InputError(f"tolerance must lie between 0 and 1, not {tolerance}.")
+    gains, w = real_array("gain_to_noise", gain_to_noise), real_array("weights", weights)
+    q, start = real_array("qos", qos), _start(theta0)
+    if method in METHODS and (gains.shape, w.shape, q.shape, start.shape) == _ONE_PAIR:
+        numbers = np.concatenate((gains, w, q))
+        options = bool(discrete), radio, protocol, start.item(), float(tolerance)
+        if found := allocate_one(numbers, method, *options):
+            return found
+    arrays = {
+        "gain_to_noise": vectors("gain_to_noise", gains, 4, "Gains are linear, not dB."),
+        "weights": vectors("weights", w, 3),
+        "qos": vectors("qos", q, 2),
+        "theta0": start[..., None],
+    }
+    if arrays["weights"].size and not arrays["weights"].any():
+        raise InputError("The weights are all zero. Make at least one positive.")
+    shape = common_shape({name: array.shape[:-1] for name, array in arrays.items()})
+    gains, w, q, start = (_flat(array, shape) for array in arrays.values())
+    problem = Problem(
+        gains, w, q, radio, bool(discrete), start[:, 0], float(tolerance), seed, protocol
+    )
+    result = _METHODS[method].solve(problem)
+    return Allocation(*(field.reshape(shape + field.shape[1:]) for field in result))
+
+
+def _start(theta0: ArrayLike | None) -> np.ndarray:
+    if theta0 is None:
+        return np.array(COLD_START)
+    if isinstance(theta0, str):
+        if theta0 != "test":
+            raise InputError(f"theta0 must be None, 'test' or values of θ, not '{theta0}'.")
+        return np.array(TESTED_START)
+    start = non_negative("theta0", theta0)
+    if (start >= 0.5).any():
+        raise InputError("theta0 must be below 0.5.")
+    return start
+
+
+def _flat(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    width = array.shape[-1]
+    return np.broadcast_to(array, (*shape, width)).reshape(-1, width)

@@ -1,0 +1,239 @@
+"""The M×N pairs of one network, each solved when it is first needed, and their best matching."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wsp_env.compilation.kernels import inline, inline_only, subroutine
+from wsp_env.physics.link import (
+    LN2,
+    PP,
+    PT,
+    RATE_TOLERANCE,
+    SR,
+    ST,
+    Pair,
+    PairAllocation,
+    derated,
+    inverse,
+    make_pair,
+)
+from wsp_env.physics.radio import Radio
+from wsp_env.scenarios.scenario import RELAYS, Scenario
+from wsp_env.solvers.allocation.grid import Grid, at_full_power, make_grid, round_up
+from wsp_env.solvers.allocation.lower_bound import (
+    Chords,
+    least_wsp,
+    make_chords,
+    most_wsp,
+    snr_prices,
+)
+from wsp_env.solvers.allocation.one_pair_on_grid import solve_pair
+from wsp_env.solvers.kuhn_munkres import UNMATCHED, Matcher, solve
+
+PAIR_ALLOCATION = np.dtype([(name, "f8") for name in PairAllocation._fields], align=True)
+
+
+class PairSolutions(NamedTuple):
+    """A network, and the allocations found for it so far. The two kinds may share one array."""
+
+    gains: np.ndarray  # (M, N, 4)
+    weights: np.ndarray  # (M + 2N,)
+    derating: float  # the share of each gain that the fade margin leaves to plan on
+    exactly: bool  # whether `exact` is filled too
+    newton: np.ndarray  # (M, N), like the next two
+    exact: np.ndarray
+    solved: np.ndarray
+
+
+class SystemModel(NamedTuple):
+    """A radio, two rates and a way of relaying, for kernels."""
+
+    grid: Grid
+    chords: Chords  # for `least_wsp`
+    direct_snr: float  # what a primary needs when it has the whole subframe
+    relay: int  # which of a secondary's nodes relays: its place in RELAYS
+
+
+@functools.lru_cache(maxsize=64)
+def make_system_model(
+    radio: Radio, qos: tuple[float, float], protocol: str, relay: str
+) -> SystemModel:
+    """The `SystemModel` of a radio, for the two links' rates. Callers share it."""
+    direct_snr = math.expm1(LN2 * qos[0] * (1 - RATE_TOLERANCE))
+    grid = make_grid(radio, *qos, protocol)
+    return SystemModel(grid, make_chords(grid), direct_snr, RELAYS.index(relay))
+
+
+def system_model_of(scenario: Scenario) -> SystemModel:
+    """A scenario's `SystemModel`."""
+    return make_system_model(scenario.radio, scenario.qos, scenario.protocol, scenario.relay)
+
+
+def make_solutions(
+    gains: np.ndarray, weights: np.ndarray, derating: float, exactly: bool, shared: bool = False
+) -> PairSolutions:
+    """Room for the solutions of (B, M, N, 4) gains: for each network, or `shared` as scratch."""
+    shape = (1 if shared else len(gains), *gains.shape[1:3])
+    table = np.zeros(shape, PAIR_ALLOCATION)
+    return PairSolutions(gains, weights, derating, exactly, table, table, np.zeros(shape, bool))
+
+
+def weights_of_pairs(weights: np.ndarray, primaries: int, relay: str) -> np.ndarray:
+    """(..., M, N, 3) the weights of each pair's PT, relay and ST, from (..., M + 2N)."""
+    secondaries = (weights.shape[-1] - primaries) // 2
+    pairs = np.empty((*weights.shape[:-1], primaries, secondaries, 3))
+    pairs[..., PT] = weights[..., :primaries, None]
+    first = primaries + RELAYS.index(relay) * secondaries
+    pairs[..., SR] = weights[..., None, first : first + secondaries]
+    pairs[..., ST] = weights[..., None, -secondaries:]
+    return pairs
+
+
+@inline
+def pair_of(model: SystemModel, gains: np.ndarray, weights: np.ndarray, m: int, n: int) -> Pair:
+    """Primary `m` with secondary `n`, from (M, N, 4) gains and per-node weights."""
+    sr, secondaries = gains.shape[0] + n, gains.shape[1]
+    w_relay, w_st = weights[sr + model.relay * secondaries], weights[sr + secondaries]
+    return make_pair(gains[m, n], weights[m], w_relay, w_st)
+
+
+@inline
+def write_allocation(slot: np.record, allocation: PairAllocation) -> None:
+    """Copy a `PairAllocation` into a CHOICE record."""
+    slot.theta, slot.p_p, slot.p_r, slot.p_s, slot.wsp = allocation
+
+
+@inline
+def direct_power(model: SystemModel, pairs: PairSolutions, m: int) -> float:
+    """The lowest level at which primary `m` reaches its rate alone, or 0 if there is none.
+
+    It keeps as much of the fade margin as the top level allows.
+    """
+    gain = pairs.gains[m, 0, PP]
+    if gain * model.grid.p_max < model.direct_snr:
+        return 0.0
+    return round_up(model.grid, model.direct_snr * inverse(gain * pairs.derating))
+
+
+@inline
+def mark_unsolved(pairs: PairSolutions) -> None:
+    """Mark all pairs as unsolved."""
+    if pairs.solved.size == 1:  # a loop would become a call to memset
+        pairs.solved[0, 0] = False
+    else:
+        pairs.solved.fill(False)
+
+
+@inline
+def ensure_solved(model: SystemModel, pairs: PairSolutions, m: int, n: int) -> None:
+    """See that primary `m` is solved with secondary `n`, if it has one."""
+    if n != UNMATCHED and not pairs.solved[m, n]:
+        _solve_row(model, pairs, m, n, n + 1)
+
+
+@subroutine
+def _solve_row(model: SystemModel, pairs: PairSolutions, m: int, start: int, stop: int) -> None:
+    for n in range(start, stop):
+        if not pairs.solved[m, n]:
+            pair = pair_of(model, pairs.gains, pairs.weights, m, n)
+            allocation, best = solve_pair(derated(pair, pairs.derating), model.grid, pairs.exactly)
+            if pairs.derating < 1 and allocation.wsp == np.inf:  # a margin never drops a pair
+                allocation = best = at_full_power(pair, model.grid)
+            write_allocation(pairs.newton[m, n], allocation)
+            if pairs.exactly:
+                write_allocation(pairs.exact[m, n], best)
+            pairs.solved[m, n] = True
+
+
+@inline_only
+def match_links(
+    model: SystemModel,
+    pairs: PairSolutions,
+    allocations: np.ndarray,
+    matcher: Matcher,
+    partner: np.ndarray,
+) -> None:
+    """Serve the most links, then spend the least WSP, with direct transmissions counted.
+
+    `allocations` is `pairs.newton` or `pairs.exact`.
+    """
+    if allocations.size == 1:
+        ensure_solved(model, pairs, 0, 0)
+        partner[0] = 0 if allocations[0, 0].wsp < np.inf else UNMATCHED
+    else:
+        _match_many(model, pairs, allocations, matcher, partner)
+
+
+@subroutine
+def _match_many(
+    model: SystemModel,
+    pairs: PairSolutions,
+    allocations: np.ndarray,
+    matcher: Matcher,
+    partner: np.ndarray,
+) -> None:
+    """Match on lower bounds, and solve only the pairs that the search asks for.
+
+    The rest are solved too if it asks for half of the pairs, or if it has forbidden costs that an
+    unsolved pair might have. The result is that of solving every pair, ties included.
+    """
+    at, secondaries = matcher.progress[0], allocations.shape[1]
+    dearest, asked = most_wsp(model.grid, pairs.weights), 0
+    _bound_costs(model, pairs, dearest, matcher)
+    _note_costs(pairs, allocations, matcher)
+    while True:
+        done = solve(matcher)
+        if done and at.outlying >= dearest:
+            break
+        asked += 1
+        if done or 2 * asked > (at.root + 4) * secondaries:
+            for m in range(len(partner)):
+                _solve_row(model, pairs, m, 0, secondaries)
+            _note_costs(pairs, allocations, matcher)
+            dearest = 0.0
+        else:
+            m, n = at.row, at.column
+            ensure_solved(model, pairs, m, n)
+            matcher.cost[m, n], matcher.is_bound[m, n] = allocations[m, n].wsp, False
+    for m in range(len(partner)):
+        partner[m] = matcher.rows[m].partner
+
+
+@inline
+def _bound_costs(
+    model: SystemModel, pairs: PairSolutions, dearest: float, matcher: Matcher
+) -> None:
+    """Price each primary alone, and bound each pair.
+
+    The compiler vectorises the divisions only in a loop without the table, so their results wait
+    in arrays that the search is not using yet.
+    """
+    price_p, price_s, chord = matcher.potential, matcher.distance, matcher.order
+    (primaries, secondaries), weights = matcher.cost.shape, pairs.weights
+    w_relay = weights[primaries + model.relay * secondaries :]
+    w_st = weights[primaries + secondaries :]
+    for m in range(primaries):
+        direct, w_pt = direct_power(model, pairs, m), weights[m]
+        matcher.rows[m].loss, matcher.rows[m].alone = 1 if direct > 0 else 2, w_pt * direct
+        g, cost = pairs.gains[m].flat, matcher.cost[m]
+        for n in range(secondaries):
+            gain = g[4 * n], g[4 * n + 1], g[4 * n + 2], g[4 * n + 3]
+            pair = make_pair(gain, w_pt, w_relay[n], w_st[n])
+            price_p[n], price_s[n], chord[n] = snr_prices(pair, model.grid)
+        for n in range(secondaries):
+            bound = least_wsp(model.chords, price_p[n], price_s[n], chord[n])
+            cost[n] = np.inf if bound > dearest else bound
+
+
+@inline
+def _note_costs(pairs: PairSolutions, allocations: np.ndarray, matcher: Matcher) -> None:
+    """Replace the bounds of solved pairs, for a search from the start."""
+    matcher.progress[0].waiting = False
+    for m in range(allocations.shape[0]):
+        for n in range(allocations.shape[1]):
+            matcher.is_bound[m, n] = not pairs.solved[m, n]
+            if pairs.solved[m, n]:
+                matcher.cost[m, n] = allocations[m, n].wsp

@@ -1,0 +1,1 @@
+"""Allocation: the agent chooses the time split and the powers."""

@@ -1,0 +1,1 @@
+"""Joint: the agent chooses both the matching and the allocation."""

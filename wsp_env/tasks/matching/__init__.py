@@ -1,0 +1,1 @@
+"""Matching: the agent chooses who pairs with whom."""

@@ -1,0 +1,1 @@
+"""Weights: the agent sets the weights, to make the batteries last."""

@@ -1,0 +1,180 @@
+"""An upper bound on the lifetime that any weight policy can reach in an episode.
+
+Take any weights w ≥ 0 and batteries B. A schedule that lasts T subframes draws at most w·B of
+weighted energy, and no subframe can be served for less than its least weighted energy under w.
+So every w proves a bound, and the search below only makes it tighter.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy  # which loads its solvers at their first use
+
+from wsp_env.channels.buffer import ADVANCE, RESTART
+from wsp_env.channels.sources import make_channel, seed_key
+from wsp_env.channels.user_model import ChannelModel
+from wsp_env.checks import whole_number
+from wsp_env.compilation.programs import KernelCall, Program
+from wsp_env.errors import InputError
+from wsp_env.scenarios.arguments import refuse_unknown_arguments
+from wsp_env.scenarios.loading import ScenarioSource, load_scenario
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.simulator.number_codes import snap_gains
+from wsp_env.solvers.scheduler import Scheduler
+from wsp_env.tasks.weights.task import Weights
+
+_ROUNDING = 1e-9  # kept on the safe side of every comparison
+_ASCENT_STEPS = 8
+_REFINING_TRIES = 16
+_MOST_TRIES = 150
+_TOLERANCE = 1e-3  # the search ends once no weights can lower the bound by this share
+
+
+class LifetimeBound(NamedTuple):
+    """No policy completes more than `subframes` subframes.
+
+    Under `weights`, the least weighted energy of one subframe more exceeds weights·batteries.
+    If `truncated`, no weights were found to rule out the scenario's whole length.
+    """
+
+    subframes: int
+    weights: np.ndarray  # (M + 2N,): the largest is 1, and nodes on mains power have 0
+    truncated: bool
+
+
+def lifetime_bound(
+    scenario: ScenarioSource = "lifetime",
+    seed: int = 0,
+    episode: int = 0,
+    *,
+    stream: str = "train",
+    channel: ChannelModel | str | None = None,
+    **overrides: Any,
+) -> LifetimeBound:
+    """Bound the lifetime of every policy that serves as many links as can be served.
+
+    The arguments name an episode as they do for an environment: the one that starts with
+    `reset(seed=seed, options={"episode": episode})`. Raises `InputError` where the bound's
+    assumptions fail.
+    """
+    refuse_unknown_arguments("lifetime_bound", overrides, lifetime_bound)
+    scenario = load_scenario(scenario, **overrides)
+    if reason := Weights().why_no_lifetime_bound(scenario):
+        raise InputError(reason)
+    episode = whole_number("episode", episode, 0)
+    search = _Search(scenario, _true_gains(scenario, seed_key(seed), episode, stream, channel))
+    search.ascend()
+    search.refine()
+    search.cut()
+    weights = search.weights(search.best_prices)
+    return LifetimeBound(search.bound, weights, search.bound == scenario.subframes)
+
+
+def _true_gains(
+    scenario: Scenario, seed: int, episode: int, stream: str, channel: ChannelModel | str | None
+) -> Iterator[np.ndarray]:
+    buffer, source = make_channel(scenario, 1, stream, channel)
+    buffer.episodes["seed"], buffer.episodes["episode"], buffer.commands[0] = seed, episode, RESTART
+    draw = source.drawing_step()
+    draw = partial(Program([draw]).run, 0, 1) if isinstance(draw, KernelCall) else draw
+    while True:
+        draw()
+        yield buffer.recent[0, 0].copy()
+        buffer.commands[0] = ADVANCE
+
+
+class _Search:
+    """Looks for prices: weights for each battery's share, which sum to 1."""
+
+    def __init__(self, scenario: Scenario, channel: Iterator[np.ndarray]) -> None:
+        self._scheduler = Scheduler.optimal(scenario)
+        self._channel = channel
+        self._capacity = scenario.node_battery_j
+        self._on_battery = np.isfinite(self._capacity)
+        self._gains = np.empty((0, scenario.primaries, scenario.secondaries, 4))
+        self._tries: list[tuple[np.ndarray, np.ndarray]] = []  # prices, (T, batteries) shares spent
+        self.bound = scenario.subframes
+        self.best_prices = np.full(self._on_battery.sum(), 1 / self._on_battery.sum())
+
+    def weights(self, prices: np.ndarray) -> np.ndarray:
+        """The node weights that these prices stand for."""
+        weights = np.zeros(len(self._capacity))
+        weights[self._on_battery] = prices / self._capacity[self._on_battery]
+        return weights / weights.max()
+
+    def ascend(self) -> None:
+        """Mirror ascent, on horizons that grow: raise the price of what is spent fastest."""
+        prices = self.best_prices
+        for step in range(_ASCENT_STEPS):
+            spent = self._try(prices, min(self._horizon, 64 << step))[-1]
+            if spent.any():
+                prices = prices * np.exp(1.5 * spent / spent.max())
+                prices /= prices.sum()
+        reached = 0
+        while reached < self._horizon:
+            reached = len(self._try(prices, min(self._horizon, 2 * len(self._gains))))
+
+    def refine(self) -> None:
+        """L-BFGS on the prices' square roots. Over many subframes the cost is nearly smooth."""
+
+        def loss(roots: np.ndarray) -> tuple[float, np.ndarray]:
+            prices = roots**2 / (roots @ roots)
+            spent = self._try(prices, horizon)[-1]
+            return -spent @ prices, 2 * roots * (spent @ prices - spent) / (roots @ roots)
+
+        horizon = self._horizon
+        options = {"maxfun": _REFINING_TRIES, "maxls": 5, "maxcor": _REFINING_TRIES}
+        scipy.optimize.minimize(
+            loss, np.sqrt(self.best_prices), jac=True, method="L-BFGS-B", options=options
+        )
+
+    def cut(self) -> None:
+        """Kelley's cutting planes: try the prices that look best against all schedules so far."""
+        while self.bound > 0 and len(self._tries) < _MOST_TRIES:
+            last = self._horizon - 1
+            cuts = [(p, s[last]) for p, s in self._tries if len(s) > last]
+            spent = np.array([shares for _, shares in cuts])
+            prices, ceiling = _best_against(spent)
+            if ceiling <= 1 + _TOLERANCE:
+                return
+            centre = max((p for p, _ in cuts), key=lambda p: (spent @ p).min())
+            self._try(0.7 * centre + 0.3 * prices, self._horizon)
+
+    @property
+    def _horizon(self) -> int:
+        """The lifetime to rule out next."""
+        return max(self.bound, 1)
+
+    def _try(self, prices: np.ndarray, subframes: int) -> np.ndarray:
+        """Serve the first `subframes` as cheaply as these prices allow, and note what it proves."""
+        if (missing := subframes - len(self._gains)) > 0:
+            more = snap_gains(np.array(list(islice(self._channel, missing))))
+            self._gains = np.concatenate([self._gains, more])
+        gains = self._gains[:subframes]
+        energy_j = self._scheduler.run(gains, self.weights(prices)).drawn
+        spent = energy_j if self._on_battery.all() else energy_j[:, self._on_battery]
+        np.cumsum(np.divide(spent, self._capacity[self._on_battery], out=spent), axis=0, out=spent)
+        affordable = int(np.searchsorted(spent @ prices, 1 + _ROUNDING, side="right"))
+        if affordable < min(subframes, self.bound):
+            self.bound, self.best_prices = affordable, prices
+        self._tries.append((prices, spent))
+        return spent
+
+
+def _best_against(spent: np.ndarray) -> tuple[np.ndarray, float]:
+    """The prices under which the cheapest of these (K, batteries) schedules costs the most."""
+    cuts, batteries = spent.shape
+    result = scipy.optimize.linprog(
+        np.append(np.zeros(batteries), -1.0),
+        A_ub=np.column_stack([-spent, np.ones(cuts)]),
+        b_ub=np.zeros(cuts),
+        A_eq=[np.append(np.ones(batteries), 0.0)],
+        b_eq=[1.0],
+    )
+    if not result.success:  # the search ends here, and what it has proved still holds
+        return np.full(batteries, 1 / batteries), 0.0
+    prices = np.maximum(result.x[:-1], 0)
+    return prices / prices.sum(), -result.fun
