@@ -67,6 +67,17 @@ def whole_number(name: str, value: object, least: int) -> int:
     return int(value)
 
 
+def number(name: str, value: object, least: float, most: float = LARGEST) -> float:
+    """`value` as a float from `least` to `most`."""
+    is_real = isinstance(value, int | float | np.integer | np.floating) and not isinstance(
+        value, bool
+    )
+    if not (is_real and least <= value <= most):  # type: ignore[operator]
+        span = f"from {least:g} to {most:g}" if most < LARGEST else f"of at least {least:g}"
+        raise InputError(f"{name} must be a finite number {span}, not {value!r}.")
+    return float(value)  # type: ignore[arg-type]
+
+
 def partners(value: ArrayLike, secondaries: int) -> np.ndarray:
     """`value` as (..., M) indices of secondaries or -1, with none used twice."""
     array = real_array("partner", value)

@@ -8,7 +8,7 @@ They import from here, `wsp_env`, `wsp_env.errors`, `wsp_env.files`, `wsp_env.ta
 from wsp_env.channels.fading import MOVING_ENDS, autocorrelation, wavelength_m
 from wsp_env.channels.path_loss import formula_for
 from wsp_env.channels.trace_replay import stream_rows
-from wsp_env.checks import real_array, whole_number
+from wsp_env.checks import number, real_array, whole_number
 from wsp_env.codings.feature_rows import SHARED_FEATURES, USUAL_BACKOFF_DB, RowEncoder
 from wsp_env.compilation.kernels import inline, kernel, subroutine
 from wsp_env.envs.core import DYNAMICS_OPTIONS, INFO_KEYS, RESET_INFO
@@ -21,6 +21,7 @@ from wsp_env.plugins import call_with_numbers, load_factory
 from wsp_env.scenarios.arguments import refuse_unknown_arguments
 from wsp_env.scenarios.loading import BUILT_IN, ScenarioSource
 from wsp_env.scenarios.unused import unused_keys
+from wsp_env.simulator.costs import default_outage_price
 from wsp_env.simulator.weight_policy import (
     ENTRY_POINT_GROUP,
     checked_weights,

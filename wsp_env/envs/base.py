@@ -18,7 +18,17 @@ from wsp_env.tasks.codings import Codings
 _MAKE_ANEW = "Pass it to gym.make."
 _FIXED = dict.fromkeys(Scenario.model_fields.keys() - {"version", "description"}, CHANGE_AT_RESET)
 _FIXED |= dict.fromkeys(
-    ("reward", "death", "weight_policy", "channel", "stream", "threads"), _MAKE_ANEW
+    (
+        "reward",
+        "death",
+        "outage_price",
+        "power_offset_db",
+        "weight_policy",
+        "channel",
+        "stream",
+        "threads",
+    ),
+    _MAKE_ANEW,
 )
 
 

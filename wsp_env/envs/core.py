@@ -16,6 +16,7 @@ from wsp_env.checks import whole_number
 from wsp_env.envs.options import (
     changed_scenario,
     check_reset_options,
+    checked_power_offset,
     chosen_episodes,
     refuse_foreign_keywords,
     warn_of_replaced_keys,
@@ -25,6 +26,7 @@ from wsp_env.errors import InputError
 from wsp_env.scenarios.arguments import refuse_unknown_arguments
 from wsp_env.scenarios.loading import ScenarioSource, load_scenario
 from wsp_env.scenarios.scenario import Scenario
+from wsp_env.simulator.mechanisms.base import Options
 from wsp_env.simulator.state import NOBODY, OUTCOME
 from wsp_env.simulator.step_loop import Simulator
 from wsp_env.simulator.subframe import Subframe
@@ -55,6 +57,8 @@ class EnvCore:
         *,
         reward: RewardFunction | str | None = None,
         death: str | None = None,
+        outage_price: float | None = None,
+        power_offset_db: float = 0.0,
         action_type: str = "box",
         weight_policy: WeightPolicy | str | None = None,
         channel: ChannelModel | str | None = None,
@@ -67,7 +71,8 @@ class EnvCore:
         task = find_task(env_id)
         scenario = load_scenario(task.scenario if scenario is None else scenario, **overrides)
         self.coordinates = Codings(env_id, scenario, action_type)
-        self._reward_option = RewardOption(self.coordinates, reward, death)
+        self._reward_option = RewardOption(self.coordinates, reward, death, outage_price)
+        self._power_offset_db = checked_power_offset(self.coordinates, power_offset_db)
         if weight_policy is not None and task.control.weights:
             raise InputError("In Weights the agent sets the weights. Make the policy the agent.")
         self._env, env._core = env, self
@@ -177,9 +182,13 @@ class EnvCore:
             task.all_mechanisms,
             (self.coordinates.actions, self.coordinates.observations),
             make_channel(scenario, self._num_envs, self._stream, self._channel),
-            weight_policy=None if policy is None else make_weight_policy(policy, self._env),
-            death_terminates=self._reward_option.death_terminates,
-            threads=self._threads,
+            Options(
+                self._reward_option.death_terminates,
+                None if policy is None else make_weight_policy(policy, self._env),
+                self._reward_option.outage_price,
+                self._power_offset_db,
+            ),
+            self._threads,
         )
 
     def _step(self, restart: np.ndarray | None, wait: np.ndarray | None) -> np.ndarray | None:

@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -9,10 +10,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from wsp_env.checks import number
 from wsp_env.errors import InputError, unknown
 from wsp_env.scenarios.loading import load_scenario
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.scenarios.unused import unused_keys
+from wsp_env.tasks.codings import Codings
 
 _RESET_OPTIONS = ("episode", "scenario")
 _LET_THROUGH = ("options", "reset_mask")  # PettingZoo's tests pass the first
@@ -31,6 +34,25 @@ def refuse_foreign_keywords(overrides: Mapping[str, Any]) -> None:
             raise UnexpectedKeywordError(
                 f"The environment got an unexpected keyword argument '{key}'"
             )
+
+
+def checked_power_offset(codings: Codings, offset_db: Any) -> float:
+    """The dB to add to each power that the agent plays."""
+    offset_db, step_db = (
+        number("power_offset_db", offset_db, -300, 300),
+        codings.scenario.radio.power_step_db,
+    )
+    if offset_db and not codings.task.control.sets_powers:
+        raise InputError(
+            f"power_offset_db does not apply to {codings.env_id}, whose agent plays no powers. "
+            "Set the scenario's fade_margin_db."
+        )
+    if abs(math.remainder(offset_db, step_db)) > 1e-6:
+        rounded = f"{round(offset_db / step_db) * step_db:g}"
+        warnings.warn(
+            f"power_offset_db is rounded to {rounded}, as powers have levels.", stacklevel=2
+        )
+    return round(offset_db / step_db) * step_db
 
 
 def check_reset_options(options: Any) -> Mapping[str, Any]:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from wsp_env.channels.buffer import ADVANCE
-from wsp_env.checks import real_array
+from wsp_env.checks import number, real_array
 from wsp_env.errors import InputError, unknown
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.step_loop import Simulator
@@ -16,10 +16,14 @@ _DEATHS = {"terminate": True, "truncate": False}
 
 
 class RewardOption:
-    """The `reward` and `death` options of an environment."""
+    """The `reward`, `death` and `outage_price` options of an environment."""
 
     def __init__(
-        self, coordinates: Codings, reward: RewardFunction | str | None, death: str | None
+        self,
+        coordinates: Codings,
+        reward: RewardFunction | str | None,
+        death: str | None,
+        outage_price: float | None,
     ) -> None:
         task, default = coordinates.task, coordinates.version.reward
         self._reward = chosen = find_reward(default if reward is None else reward)
@@ -31,6 +35,13 @@ class RewardOption:
                 f"Choose from: {', '.join(task.rewards)}."
             )
         self.check(coordinates.scenario)
+        self.outage_price = (
+            None if outage_price is None else number("outage_price", outage_price, 0)
+        )
+        if outage_price is not None and chosen.name != "priced" and not self.is_own:
+            raise InputError(
+                f"outage_price has no effect on the '{chosen.name}' reward. Pass reward='priced'."
+            )
         if chosen.pays_for_living and task.aim != "lifetime":
             warnings.warn(
                 f"The '{chosen.name}' reward does not charge for outages, and in "

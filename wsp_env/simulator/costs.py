@@ -9,6 +9,7 @@ from wsp_env.compilation.kernels import inline
 from wsp_env.scenarios.scenario import Scenario
 
 _COST_FLOOR = 1e-6  # as a share of p_min at the least positive weight
+_USUAL_PRICE = 6.0  # in units of full power on every block
 _TIE = 1e-12  # equal costs, summed in another order, differ by less than this share
 
 
@@ -25,6 +26,11 @@ def make_cost_scale(scenario: Scenario) -> CostScale:
     radio = scenario.radio
     outage_cost = scenario.primaries * radio.p_max_w
     return CostScale(max(scenario.weights), outage_cost, _COST_FLOOR * radio.p_min_w)
+
+
+def default_outage_price(scenario: Scenario) -> float:
+    """In watts. At this price the best policy loses about 1% of the links on a very stale report."""
+    return _USUAL_PRICE * max(scenario.weights) * make_cost_scale(scenario).outage_cost
 
 
 @inline

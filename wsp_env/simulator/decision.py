@@ -20,6 +20,11 @@ class Control(NamedTuple):
         """Whether the matching is settled before the agent acts, so that it can be observed."""
         return not (self.matching or self.weights)
 
+    @property
+    def sets_powers(self) -> bool:
+        """Whether the agent can trade power for a lower chance of outage."""
+        return self.allocation
+
 
 class Decision(NamedTuple):
     """What B agents decide. A task's `Control` says which parts the simulator reads."""

@@ -24,6 +24,7 @@ OUTCOME = np.dtype(
         ("regret", "f8"),  # the rewards that the step works out itself
         ("survival", "f8"),
         ("progress", "f8"),
+        ("priced", "f8"),
         ("terminated", "?"),
         ("truncated", "?"),
     ],

@@ -16,12 +16,11 @@ from wsp_env.compilation.programs import KernelCall, Program
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.decision import Control, Decision, make_decision
 from wsp_env.simulator.layout import Layout
-from wsp_env.simulator.mechanisms.base import Mechanism, Rows, Setup, Stage, Step
+from wsp_env.simulator.mechanisms.base import Mechanism, Options, Rows, Setup, Stage, Step
 from wsp_env.simulator.observation import Observation
 from wsp_env.simulator.state import make_network
 from wsp_env.simulator.subframe import Subframe, make_subframe
 from wsp_env.simulator.threads import share_between_threads, split_into_turns
-from wsp_env.simulator.weight_policy import WeightPolicy
 
 _PAIRS_IN_A_CHUNK = 128  # which go through all stages together, while their arrays are in the cache
 
@@ -57,9 +56,7 @@ class Simulator:
         mechanisms: Sequence[type[Mechanism]],
         codings: tuple[Decoder, Encoder],
         channel: tuple[ChannelBuffer, ChannelSource],
-        *,
-        weight_policy: WeightPolicy | None,
-        death_terminates: bool,
+        options: Options,
         threads: int,
     ) -> None:
         self.scenario, (self.buffer, self.source) = scenario, channel
@@ -68,8 +65,7 @@ class Simulator:
         self.network = make_network(scenario, self.buffer, layout.size)
         self._decision = make_decision(num_envs, scenario.primaries, scenario.secondaries)
         arrays = self.buffer, self.network, self._decision
-        options = self.source.mean_changes, death_terminates, weight_policy
-        setup = Setup(scenario, control, layout, *arrays, *options, mechanisms=[])
+        setup = Setup(scenario, control, layout, *arrays, self.source, options, mechanisms=[])
         for mechanism in mechanisms:
             setup.mechanisms.append(mechanism(setup))
         self.mechanisms = setup.mechanisms

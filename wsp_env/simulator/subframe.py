@@ -44,6 +44,7 @@ class Subframe:
     cost_floor: np.ndarray  # added to both sides of a ratio of costs
     scored: np.ndarray  # whether the outages and costs are filled in: in Rates, at a frame's end
     progress: np.ndarray  # the dense reward of Rates
+    priced: np.ndarray  # the reward of that name, at the environment's `outage_price`
     lifetime: np.ndarray  # subframes completed so far
     depleted: np.ndarray  # the node that could not pay, or -1
     _mean_codes: np.ndarray = field(repr=False)

@@ -40,6 +40,11 @@ def cost(s: Subframe) -> np.ndarray:
     return -s.cost
 
 
+def priced(s: Subframe) -> np.ndarray:
+    """−(WSP + price × the share of links in avoidable outage), over the most that this can be."""
+    return s.priced
+
+
 def survival(s: Subframe) -> np.ndarray:
     """1 for each subframe that is completed."""
     return (s.depleted < 0).astype(float)
@@ -119,6 +124,7 @@ REWARDS = {
         Reward("regret", regret, pays_for_living=False, compiled=True),
         Reward("cost", cost, pays_for_living=False),
         Reward("survival", survival, pays_for_living=True, compiled=True),
+        Reward("priced", priced, pays_for_living=False, compiled=True),
         Reward("graded", graded, pays_for_living=False),
         Reward("scarcity", scarcity, pays_for_living=True, needs_batteries=True),
         Reward("thrift", thrift, pays_for_living=False),

@@ -41,7 +41,14 @@ class Task:
     discount: ClassVar[float] = 0.0  # to learn with: 0 if the dense reward judges each step alone
     # Who shares the action in PettingZoo: each primary, each of the M×N pairs, or nobody.
     seats: ClassVar[Literal["primaries", "pairs"] | None] = None
-    rewards: ClassVar[tuple[str, ...]] = ("regret", "cost", "survival", "graded", "scarcity")
+    rewards: ClassVar[tuple[str, ...]] = (
+        "regret",
+        "cost",
+        "survival",
+        "graded",
+        "scarcity",
+        "priced",
+    )
 
     @property
     def name(self) -> str:

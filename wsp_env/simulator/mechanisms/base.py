@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from wsp_env.channels.buffer import ChannelBuffer
+from wsp_env.channels.buffer import ChannelBuffer, ChannelSource
 from wsp_env.compilation.programs import KernelCall
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.decision import Control, Decision
@@ -39,6 +39,15 @@ M = TypeVar("M", bound="Mechanism")
 Rows = int | slice | np.ndarray  # one sub-environment, or several
 
 
+class Options(NamedTuple):
+    """The arguments of an environment that mechanisms read. docs/environments.md describes them."""
+
+    death_terminates: bool
+    weight_policy: WeightPolicy | None
+    outage_price: float | None
+    power_offset_db: float
+
+
 class Setup(NamedTuple):
     """What a simulator's mechanisms are made from."""
 
@@ -48,9 +57,8 @@ class Setup(NamedTuple):
     buffer: ChannelBuffer
     network: Network
     decision: Decision
-    mean_changes: bool  # within an episode
-    death_terminates: bool
-    weight_policy: WeightPolicy | None
+    source: ChannelSource
+    options: Options
     mechanisms: list["Mechanism"]  # those that have been made so far
 
     def find(self, kind: type[M]) -> M:

@@ -42,7 +42,7 @@ class Clock(Mechanism):
     def steps(self) -> Iterator[Step]:
         setup, lengths = self.setup, (self.scenario.subframes_per_frame, self.scenario.subframes)
         starts = map(setup.layout.start, ("frame_position", "subframe"))
-        settings = _Settings(*lengths, setup.death_terminates, *starts)
+        settings = _Settings(*lengths, setup.options.death_terminates, *starts)
         yield Stage.ADVANCE_TIME, _advance.bind(settings, self.network)
 
     def exact_entries(self) -> dict[str, np.ndarray]:

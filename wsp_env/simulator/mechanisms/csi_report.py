@@ -76,7 +76,11 @@ class CsiReport(Mechanism):
         setup, report = self.setup, self.scenario.report
         starts = map(setup.layout.start, ("gain_to_noise", "mean_gain_to_noise"))
         settings = _Settings(
-            report.is_perfect, report.error_db, report.quantisation_db, setup.mean_changes, *starts
+            report.is_perfect,
+            report.error_db,
+            report.quantisation_db,
+            setup.source.mean_changes,
+            *starts,
         )
         yield Stage.OBSERVE, _report.bind(settings, setup.buffer, self.network, self._arrays)
 

@@ -7,9 +7,16 @@ import numpy as np
 from wsp_env.channels.buffer import ADVANCE, RESTART
 from wsp_env.compilation.programs import step_kernel
 from wsp_env.scenarios.scenario import Scenario
-from wsp_env.simulator.costs import CostScale, cost_of, make_cost_scale, record_costs
+from wsp_env.simulator.costs import (
+    CostScale,
+    cost_of,
+    default_outage_price,
+    make_cost_scale,
+    record_costs,
+)
 from wsp_env.simulator.mechanisms.base import Mechanism, Setup, Stage, Step
 from wsp_env.simulator.state import Network
+from wsp_env.solvers.allocation.grid import Grid, round_up
 from wsp_env.solvers.kuhn_munkres import UNMATCHED, make_thread_matcher
 from wsp_env.solvers.pair_solutions import SystemModel, make_solutions, system_model_of
 from wsp_env.solvers.resource_blocks import decide_outages
@@ -49,8 +56,16 @@ class SubframeOutages(Mechanism):
         yield Stage.SCHEDULE, schedule_networks.bind(model, agent, matcher)
         if control.allocation:
             yield Stage.SCHEDULE, _use_own_levels.bind(network, decision.allocations)
-        scale = make_cost_scale(self.scenario)
-        yield Stage.TRANSMIT, _transmit.bind(model, scale, network, self._optimal_blocks)
+        options, step_db = self.setup.options, self.scenario.radio.power_step_db
+        if options.power_offset_db:  # half a step less, so that rounding up finds the nearest level
+            factor = 10 ** ((options.power_offset_db - step_db / 2) / 10)
+            yield (
+                Stage.SCHEDULE,
+                _offset_powers.bind(model.grid, network, factor, control.allocation),
+            )
+        scale, price = make_cost_scale(self.scenario), options.outage_price
+        price = default_outage_price(self.scenario) if price is None else price
+        yield Stage.TRANSMIT, _transmit.bind(model, scale, price, network, self._optimal_blocks)
 
     @classmethod
     def why_no_lifetime_bound(cls, scenario: Scenario) -> None:
@@ -85,9 +100,27 @@ def _use_own_levels(network: Network, allocations: np.ndarray, start: int, stop:
 
 
 @step_kernel
+def _offset_powers(
+    grid: Grid, network: Network, factor: float, only_pairs: bool, start: int, stop: int
+) -> None:
+    """Scale the powers that the agent plays, within the radio's limits."""
+    for b in range(start, stop):
+        if network.commands[b] != ADVANCE:
+            continue
+        for block in network.blocks[b]:
+            if block.partner != UNMATCHED:
+                block.p_p = round_up(grid, factor * block.p_p)
+                block.p_r = round_up(grid, factor * block.p_r)
+                block.p_s = round_up(grid, factor * block.p_s)
+            elif block.p_p > 0 and not only_pairs:
+                block.p_p = round_up(grid, factor * block.p_p)
+
+
+@step_kernel
 def _transmit(
     model: SystemModel,
     scale: CostScale,
+    outage_price: float,
     network: Network,
     optimal_blocks: np.ndarray,
     start: int,
@@ -105,3 +138,5 @@ def _transmit(
         outcome.wsp, outcome.excess_outages = scale.largest_weight * wsp, outcome.outages - fewest
         cost = cost_of(scale, wsp, outcome.excess_outages)
         record_costs(scale, weights, outcome, cost, reference_cost, optimal_cost)
+        charged = outage_price * outcome.excess_outages / (gains.shape[0] + gains.shape[1])
+        outcome.priced = -(outcome.wsp + charged) / (cost_of(scale, 0.0, 1) + outage_price)

@@ -43,7 +43,7 @@ class NodeWeights(Mechanism):
         setup, network, at = self.setup, self.network, self.setup.layout.start("weights")
         if setup.control.weights:
             yield Stage.SCHEDULE, _show.bind(network, ADVANCE, setup.decision.weight_codes, at)
-        elif setup.weight_policy is not None:
+        elif setup.options.weight_policy is not None:
             yield Stage.SET_WEIGHTS, self._ask_policy
             yield Stage.SET_WEIGHTS, _read.bind(network, ADVANCE | RESTART, at, network.weights)
         else:
@@ -61,9 +61,9 @@ class NodeWeights(Mechanism):
 
     def _ask_policy(self) -> None:
         setup, raw, active = self.setup, self.network.observation, self.network.commands != WAIT
-        assert setup.weight_policy is not None
+        assert setup.options.weight_policy is not None
         seen = Observation(self.scenario, raw[active], setup.layout)
-        codes = weight_codes(checked_weights(setup.weight_policy, seen))
+        codes = weight_codes(checked_weights(setup.options.weight_policy, seen))
         setup.layout.read(raw, "weights")[active] = codes
 
 
