@@ -30,6 +30,8 @@ from wsp_env.simulator.weight_policy import (
 )
 from wsp_env.solvers.allocation.random import random_levels
 from wsp_env.tasks.codings import Codings
+from wsp_env.tasks.margins.actions import LEAST_MARGIN_DB, MOST_MARGIN_DB
+from wsp_env.tasks.margins.observations import WIDE_LIMIT
 from wsp_env.tasks.matching.actions import PRICE_DB
 from wsp_env.tasks.seats import Seats
 from wsp_env.tasks.task import MAX_PAIRS, Task

@@ -21,6 +21,7 @@ from wsp_agents.baselines.analytical import (
 from wsp_agents.baselines.auction import Auction
 from wsp_agents.baselines.bayes.agent import Bayes
 from wsp_agents.baselines.contract import Contract
+from wsp_agents.baselines.fixed_margin import FixedMargin
 from wsp_agents.baselines.threshold.agent import Threshold
 from wsp_agents.external.find_coordinates import agent_from_description
 from wsp_agents.external.model_files import ModelFiles, find_files, load_model
@@ -57,11 +58,12 @@ _BUILT_IN = {
         _BuiltIn(Reference, _SCHEDULING),
         _BuiltIn(_own_weights, ("weights",)),
         _BuiltIn(EvenPace, ("rates",)),
+        _BuiltIn(lambda env: FixedMargin(env, 0), ("margins",)),
     ],
     "exact": [_BuiltIn(Exact, _SCHEDULING)],
     "greedy": [_BuiltIn(Greedy, _SCHEDULING)],
     "max_power": [_BuiltIn(MaxPower, _SCHEDULING)],
-    "margin": [_BuiltIn(Margin, _SCHEDULING)],
+    "margin": [_BuiltIn(Margin, _SCHEDULING), _BuiltIn(FixedMargin, ("margins",))],
     "bayes": [_BuiltIn(Bayes, _SCHEDULING)],
     "auction": [_BuiltIn(Auction, _SCHEDULING)],
     "contract": [_BuiltIn(Contract, _SCHEDULING)],

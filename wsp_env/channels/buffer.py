@@ -12,7 +12,8 @@ from wsp_env.scenarios.scenario import Scenario
 
 STREAMS = ("train", "tune", "evaluate")  # equal seeds give unrelated episodes in each
 WAIT, ADVANCE, RESTART = 0, 1, 2  # a sub-environment's command in a step; they combine as bits
-PLACEMENT, FADING, SHADOWING, REPORTING = range(4)  # an episode's separate random sequences
+# An episode's separate random sequences.
+PLACEMENT, FADING, SHADOWING, REPORTING, LAWS, BLOCKAGE = range(6)
 
 _EPISODE = np.dtype(
     [("seed", "u8"), ("stream", "i8"), ("episode", "i8"), ("newest", "i8")], align=True
@@ -22,8 +23,8 @@ _EPISODE = np.dtype(
 class ChannelBuffer(NamedTuple):
     """The gains over noise power, in 1/W.
 
-    `recent` is a ring of the last D = delay + 1 subframes. On RESTART a source fills all of it
-    and `mean`. On ADVANCE it fills the slot after `newest`.
+    `recent` is a ring of the last D = `report.lookback` + 1 subframes. On RESTART a source fills
+    all of it and `mean`. On ADVANCE it fills the slot after `newest`.
     """
 
     commands: np.ndarray  # (B,)
@@ -37,8 +38,11 @@ class ChannelSource(Protocol):
 
     mean_changes: bool  # within an episode
 
-    def drawing_step(self) -> KernelCall | Callable[[], None]:
+    def drawing_steps(self) -> list[KernelCall | Callable[[], None]]:
         """What carries out the buffer's commands."""
+
+    def hidden_draws(self) -> dict[str, np.ndarray]:
+        """Its own (B, ...) arrays of what it drew for the newest subframe, by `Subframe` field."""
 
     def arrays(self) -> tuple[np.ndarray, ...]:
         """Everything that drawing changes, beside the buffer."""
@@ -50,7 +54,7 @@ def make_buffer(scenario: Scenario, num_envs: int, stream: str) -> ChannelBuffer
     buffer = ChannelBuffer(
         np.zeros(num_envs, np.int64),
         np.zeros(num_envs, _EPISODE),
-        np.zeros((num_envs, scenario.report.delay + 1, *shape)),
+        np.zeros((num_envs, scenario.report.lookback + 1, *shape)),
         np.zeros((num_envs, *shape)),
     )
     buffer.episodes["stream"] = STREAMS.index(stream)
@@ -83,3 +87,17 @@ def oldest_slot(buffer: ChannelBuffer, b: int) -> int:
     """The ring's oldest slot, which is also the next one to fill."""
     slot = buffer.episodes[b].newest + 1
     return slot if slot < buffer.recent.shape[1] else 0
+
+
+@inline
+def slot_before(buffer: ChannelBuffer, b: int, age: int) -> int:
+    """The slot of the subframe that lies `age` before the newest."""
+    slot = buffer.episodes[b].newest - age
+    return slot if slot >= 0 else slot + buffer.recent.shape[1]
+
+
+@inline
+def subframes_due(buffer: ChannelBuffer, b: int) -> int:
+    """How many subframes the command of sub-environment `b` asks a source for."""
+    command = buffer.commands[b]
+    return 0 if command == WAIT else buffer.recent.shape[1] if command == RESTART else 1

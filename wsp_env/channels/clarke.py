@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsp_env.channels.fading import FadingLaw, bessel_correlation, wavelength_m
+from wsp_env.channels.fading import bessel_correlation, wavelength_m
 from wsp_env.channels.large_scale import Paths
 from wsp_env.channels.random_numbers import normal
 from wsp_env.compilation.kernels import inline, subroutine
@@ -29,7 +29,7 @@ _CLOCK = np.dtype([("oldest", "i8"), ("place", "f8")], align=True)
 class Process(NamedTuple):
     """L independent standard normal series with one autocorrelation, for B networks."""
 
-    pace: float  # samples in a subframe, at most 1
+    pace: float  # samples in a subframe, at the top speed
     forecast: np.ndarray  # row j: the weights of j earlier samples, then of the new noise
     interpolation: np.ndarray  # (_NEIGHBOURS, _DEGREE + 1), the highest power first
     clocks: np.ndarray  # (B,)
@@ -40,27 +40,31 @@ class Process(NamedTuple):
 class Clarke(NamedTuple):
     """The fading of B networks. A tap is two series in a row, its real and imaginary parts."""
 
-    law: FadingLaw
     radians_per_m: float
     to_base: Process  # M pp taps, then M × N sp taps
     between_devices: Process  # M × N ps taps, then M × N ss taps
 
 
-def make_clarke(scenario: Scenario, law: FadingLaw, num_envs: int) -> Clarke:
+def make_clarke(scenario: Scenario, num_envs: int) -> Clarke:
     """The fading of a scenario whose users move."""
     pairs = scenario.primaries * scenario.secondaries
-    wavelengths = scenario.geometry.speed_m_s * scenario.subframe_s / wavelength_m(scenario)
+    wavelengths = scenario.top_speed_m_s * scenario.subframe_s / wavelength_m(scenario)
+    is_drawn = isinstance(scenario.geometry.speed_m_s, tuple)
     return Clarke(
-        law,
         2 * math.pi / wavelength_m(scenario),
-        _make_process(wavelengths, 1, num_envs, scenario.primaries + pairs),
-        _make_process(wavelengths, 2, num_envs, 2 * pairs),
+        _make_process(wavelengths, is_drawn, 1, num_envs, scenario.primaries + pairs),
+        _make_process(wavelengths, is_drawn, 2, num_envs, 2 * pairs),
     )
 
 
-def _make_process(wavelengths: float, moving_ends: int, num_envs: int, taps: int) -> Process:
-    """The process of links whose ends move so many `wavelengths` in a subframe."""
-    spacing = max(wavelengths, 1 / (_OVERSAMPLING * moving_ends))
+def _make_process(
+    wavelengths: float, is_drawn: bool, moving_ends: int, num_envs: int, taps: int
+) -> Process:
+    """The process of links whose ends move up to so many `wavelengths` in a subframe.
+
+    If the speed `is_drawn`, one spacing must suit all speeds, so it is the finest.
+    """
+    spacing = max(0.0 if is_drawn else wavelengths, 1 / (_OVERSAMPLING * moving_ends))
     index = np.arange(_MEMORY + 1)
     covariance = bessel_correlation(spacing * (index[:, None] - index), moving_ends)
     root = np.linalg.cholesky((covariance + _WHITE * np.eye(len(index))) / (1 + _WHITE))
@@ -91,14 +95,16 @@ def _add(total: np.ndarray, weight: float, sample: np.ndarray) -> None:
 
 
 @subroutine
-def _advance(process: Process, b: int, fresh: bool, draws: np.uint64) -> np.uint64:
+def _advance(
+    process: Process, b: int, speed_share: float, fresh: bool, draws: np.uint64
+) -> np.uint64:
     """Set sub-environment `b`'s values for the next subframe."""
     clock, samples, values = process.clocks[b], process.samples[b], process.values[b]
     if fresh:
         clock.oldest, clock.place, due = 0, 0.0, _MEMORY
     else:
-        due = int(clock.place + process.pace)
-        clock.place += process.pace - due
+        due = int(clock.place + process.pace * speed_share)
+        clock.place += process.pace * speed_share - due
     for drawn in range(due):
         known = drawn if fresh else _MEMORY
         for i in range(len(values)):
@@ -122,6 +128,9 @@ def _advance(process: Process, b: int, fresh: bool, draws: np.uint64) -> np.uint
 @inline
 def fade_clarke(
     clarke: Clarke,
+    speed_share: float,
+    direct: np.ndarray,
+    scattered: np.ndarray,
     paths: Paths,
     sites: np.ndarray,
     b: int,
@@ -134,10 +143,10 @@ def fade_clarke(
 
     A line of sight turns with the length of its path, which gives it its own Doppler shift.
     """
-    draws = _advance(clarke.to_base, b, fresh, draws)
-    draws = _advance(clarke.between_devices, b, fresh, draws)
+    draws = _advance(clarke.to_base, b, speed_share, fresh, draws)
+    draws = _advance(clarke.between_devices, b, speed_share, fresh, draws)
     to_base, between = clarke.to_base.values[b], clarke.between_devices.values[b]
-    law, (primaries, secondaries, _) = clarke.law, gains.shape
+    primaries, secondaries, _ = gains.shape
     for m in range(primaries):
         for n in range(secondaries):
             pair = m * secondaries + n
@@ -146,11 +155,14 @@ def fade_clarke(
                     values, tap = to_base, m if k == PP else primaries + pair
                 else:
                     values, tap = between, pair if k == PS else primaries * secondaries + pair
-                x, y = law.scattered * values[2 * tap], law.scattered * values[2 * tap + 1]
-                if law.direct > 0:
+                x, y = (
+                    scattered[m, n, k] * values[2 * tap],
+                    scattered[m, n, k] * values[2 * tap + 1],
+                )
+                if direct[m, n, k] > 0:
                     path = paths.ends[paths.behind[m, n, k]]
                     length_m = abs(sites[path.sender].position - sites[path.receiver].position)
-                    x += law.direct * math.cos(clarke.radians_per_m * length_m)
-                    y += law.direct * math.sin(clarke.radians_per_m * length_m)
+                    x += direct[m, n, k] * math.cos(clarke.radians_per_m * length_m)
+                    y += direct[m, n, k] * math.sin(clarke.radians_per_m * length_m)
                 gains[m, n, k] = mean[m, n, k] * (x * x + y * y)
     return draws

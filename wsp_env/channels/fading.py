@@ -1,7 +1,6 @@
 """Rayleigh and Rician fading: its law, and the first-order Gauss-Markov process."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,34 +14,28 @@ _LIGHT_M_S = 299_792_458.0
 MOVING_ENDS = np.array([1, 2, 1, 2])  # of pp, ps, sp and ss: only base stations stand still
 
 
-class FadingLaw(NamedTuple):
-    """The complex gain is `direct` + `scattered` × a tap with standard normal parts."""
-
-    direct: float
-    scattered: float
-    correlation: float  # of the first-order process
+def line_of_sight_share(scenario: Scenario) -> float:
+    """The share of the mean power that does not fade, under a K factor that is not drawn."""
+    k = 10 ** (scenario.fading.k_factor_range_db[1] / 10)
+    return {"none": 1.0, "rayleigh": 0.0, "rician": k / (k + 1)}[scenario.fading.model]
 
 
-def make_fading_law(scenario: Scenario) -> FadingLaw:
-    """A scenario's fading, with a mean power of 1."""
-    fading = scenario.fading
-    # Under "jakes" the first-order process serves only users who stand still.
-    correlation = 1.0 if isinstance(fading.correlation, str) else fading.correlation
-    k = 10 ** (fading.k_factor_db / 10)
-    direct_share = {"none": 1.0, "rayleigh": 0.0, "rician": k / (k + 1)}[fading.model]
-    return FadingLaw(math.sqrt(direct_share), math.sqrt((1 - direct_share) / 2), correlation)
+def first_order_correlation(scenario: Scenario) -> float:
+    """Under "jakes" the first-order process serves only users who stand still."""
+    return 1.0 if isinstance(scenario.fading.correlation, str) else scenario.fading.correlation
 
 
 def autocorrelation(scenario: Scenario, lag: ArrayLike) -> np.ndarray:
     """(..., 4) the correlation of the pp, ps, sp and ss taps with themselves `lag` subframes on.
 
-    A tap is the scattered part of the complex gain. Without fading the answer is 1.
+    A tap is the scattered part of the complex gain. Without fading the answer is 1. For a range
+    of speeds it is that at the top speed.
     """
     lags, fading = np.abs(np.asarray(lag))[..., None], scenario.fading
     if scenario.has_doppler:
-        moved_m = lags * scenario.geometry.speed_m_s * scenario.subframe_s
+        moved_m = lags * scenario.top_speed_m_s * scenario.subframe_s
         return bessel_correlation(moved_m / wavelength_m(scenario), MOVING_ENDS)
-    kept = 1.0 if fading.model == "none" else make_fading_law(scenario).correlation
+    kept = 1.0 if fading.model == "none" else first_order_correlation(scenario)
     return np.full(4, kept) ** lags
 
 
@@ -60,7 +53,9 @@ def wavelength_m(scenario: Scenario) -> float:
 
 @inline
 def fade(
-    law: FadingLaw,
+    correlation: float,
+    direct: np.ndarray,
+    scattered: np.ndarray,
     taps: np.ndarray,
     mean: np.ndarray,
     gains: np.ndarray,
@@ -72,7 +67,7 @@ def fade(
     Each primary has its own resource block, so a link fades independently for each m. The PT to
     PR link is one link for all n.
     """
-    kept = 0.0 if fresh else law.correlation
+    kept = 0.0 if fresh else correlation
     renewed = math.sqrt(1 - kept * kept)
     for m in range(taps.shape[0]):
         for n in range(taps.shape[1]):
@@ -85,6 +80,8 @@ def fade(
                 x = kept * taps[m, n, k].real + renewed * x
                 y = kept * taps[m, n, k].imag + renewed * y
                 taps[m, n, k] = complex(x, y)
-                power = (law.direct + law.scattered * x) ** 2 + (law.scattered * y) ** 2
+                power = (direct[m, n, k] + scattered[m, n, k] * x) ** 2 + (
+                    scattered[m, n, k] * y
+                ) ** 2
                 gains[m, n, k] = mean[m, n, k] * power
     return draws

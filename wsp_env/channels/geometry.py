@@ -13,7 +13,7 @@ _MOST_REFLECTIONS = 64  # in one subframe
 _DIAMETER, _RADIUS, _CELL, _GIVEN = range(4)
 _LAYOUTS = {"diameter": _DIAMETER, "radius": _RADIUS, "cell": _CELL}
 
-# A copy's sites are ordered [PT × M, SR × N, ST × N, base stations × (M or 1)].
+# A network's sites are ordered [PT × M, SR × N, ST × N, base stations × (M or 1)].
 SITE = np.dtype([("position", "c16"), ("stride", "c16")], align=True)  # x + iy, in metres
 
 
@@ -25,8 +25,8 @@ class Area(NamedTuple):
     secondaries: int
     radius_m: float
     secondary_distance_m: float
-    stride_m: float  # how far a device moves in a subframe
-    moving: bool | None  # None if that is 0, so that no movement is compiled
+    subframe_s: float
+    moving: bool | None  # None if nobody moves, so that no movement is compiled
     given: np.ndarray  # one position for each site
 
 
@@ -40,15 +40,14 @@ def make_area(scenario: Scenario) -> Area:
         layout = _GIVEN
         points = (*positions.pt, *positions.sr, *positions.st, *positions.pr)
         given = np.array([complex(x, y) for x, y in points])
-    stride_m = geometry.speed_m_s * scenario.subframe_s
     return Area(
         layout,
         scenario.primaries,
         scenario.secondaries,
         geometry.radius_m,
         geometry.secondary_distance_m or math.inf,
-        stride_m,
-        stride_m > 0 or None,
+        scenario.subframe_s,
+        scenario.top_speed_m_s > 0 or None,
         given.astype(complex),
     )
 
@@ -81,8 +80,8 @@ def _near(area: Area, centre: complex, draws: np.uint64) -> tuple[complex, np.ui
 
 
 @subroutine
-def place(area: Area, sites: np.ndarray, draws: np.uint64) -> None:
-    """Drop the nodes for a new episode, and give each device a heading."""
+def place(area: Area, stride_m: float, sites: np.ndarray, draws: np.uint64) -> None:
+    """Drop the nodes for a new episode, and give each device a stride of this length."""
     devices = area.primaries + 2 * area.secondaries
     for i in range(len(sites)):
         sites[i].position, sites[i].stride = area.given[i], 0j
@@ -97,9 +96,9 @@ def place(area: Area, sites: np.ndarray, draws: np.uint64) -> None:
         for sr in range(area.primaries, area.primaries + area.secondaries):
             sites[sr].position, draws = _in_disc(area.radius_m, draws)
             sites[sr + area.secondaries].position, draws = _near(area, sites[sr].position, draws)
-    if area.stride_m > 0:
+    if stride_m > 0:
         for i in range(devices):
-            sites[i].stride, draws = _on_circle(area.stride_m, draws)
+            sites[i].stride, draws = _on_circle(stride_m, draws)
 
 
 @inline
@@ -116,33 +115,33 @@ def _reflected(stride: complex, normal: complex) -> complex:
 
 
 @subroutine
-def move(area: Area, sites: np.ndarray) -> None:
+def move(area: Area, stride_m: float, sites: np.ndarray) -> None:
     """One stride in a straight line, reflected at the cell's edge, which keeps a drop uniform.
 
     An SR and its ST are also both reflected when they reach `secondary_distance_m`.
     """
     tied = area.layout != _GIVEN and area.secondary_distance_m < 2 * area.radius_m
     for i in range(area.primaries if tied else area.primaries + 2 * area.secondaries):
-        _move_alone(area, sites[i])
+        _move_alone(area, stride_m, sites[i])
     for sr in range(area.primaries, area.primaries + area.secondaries * tied):
-        _move_tied(area, sites[sr], sites[sr + area.secondaries])
+        _move_tied(area, stride_m, sites[sr], sites[sr + area.secondaries])
 
 
 @inline
-def _move_alone(area: Area, site: np.record) -> None:
+def _move_alone(area: Area, stride_m: float, site: np.record) -> None:
     edge, left = max(area.radius_m, abs(site.position)), 1.0
     for _ in range(_MOST_REFLECTIONS):
         if abs(site.position + left * site.stride) <= edge:
             site.position += left * site.stride
             break
-        share = _strides_to_edge(site.position, site.stride, area.stride_m**2, edge)
+        share = _strides_to_edge(site.position, site.stride, stride_m**2, edge)
         site.position += share * site.stride
         site.stride, left = _reflected(site.stride, site.position), left - share
 
 
 @inline
-def _move_tied(area: Area, sr: np.record, st: np.record) -> None:
-    left, square = 1.0, area.stride_m**2
+def _move_tied(area: Area, stride_m: float, sr: np.record, st: np.record) -> None:
+    left, square = 1.0, stride_m**2
     for _ in range(_MOST_REFLECTIONS):
         apart, parting = st.position - sr.position, st.stride - sr.stride
         sr_out = _strides_to_edge(sr.position, sr.stride, square, area.radius_m)

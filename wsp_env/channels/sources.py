@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from wsp_env.channels.blockage import BlockedChannel
 from wsp_env.channels.buffer import STREAMS, ChannelBuffer, ChannelSource, make_buffer
 from wsp_env.channels.synthetic import SyntheticChannel
 from wsp_env.channels.trace_replay import TraceChannel
-from wsp_env.channels.user_model import ChannelModel, UserChannel
+from wsp_env.channels.user_model import ChannelModel, make_user_channel
 from wsp_env.checks import whole_number
 from wsp_env.errors import unknown
 from wsp_env.scenarios.scenario import Scenario
@@ -18,11 +19,14 @@ def make_channel(
     if stream not in STREAMS:
         raise unknown("stream", stream, STREAMS)
     buffer = make_buffer(scenario, num_envs, stream)
+    source: ChannelSource
     if channel is not None:
-        return buffer, UserChannel(scenario, buffer, channel)
-    if scenario.trace is not None:
-        return buffer, TraceChannel(scenario, buffer, stream)
-    return buffer, SyntheticChannel(scenario, buffer)
+        source = make_user_channel(scenario, buffer, channel)
+    elif scenario.trace is not None:
+        source = TraceChannel(scenario, buffer, stream)
+    else:
+        source = SyntheticChannel(scenario, buffer)
+    return buffer, BlockedChannel(scenario, buffer, source) if scenario.blockage.loss_db else source
 
 
 def seed_key(seed: int | None) -> int:

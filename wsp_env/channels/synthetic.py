@@ -1,6 +1,6 @@
 """The built-in channel: placement, movement, path loss, shadowing and fading."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,17 +9,18 @@ from wsp_env.channels.buffer import (
     PLACEMENT,
     RESTART,
     SHADOWING,
-    WAIT,
     ChannelBuffer,
     episode_draws,
     oldest_slot,
+    subframes_due,
 )
 from wsp_env.channels.clarke import Clarke, fade_clarke, make_clarke
-from wsp_env.channels.fading import FadingLaw, fade, make_fading_law
+from wsp_env.channels.episode_laws import EpisodeLaws, draw_laws, make_episode_laws
+from wsp_env.channels.fading import fade, first_order_correlation
 from wsp_env.channels.geometry import SITE, Area, make_area, move, place
 from wsp_env.channels.large_scale import PATH_STATE, Paths, make_paths, update_means
 from wsp_env.compilation.kernels import inline
-from wsp_env.compilation.programs import KernelCall, step_kernel
+from wsp_env.compilation.programs import step_kernel
 from wsp_env.scenarios.scenario import Scenario
 
 _DRAWS = np.dtype([("fading", "u8"), ("shadowing", "u8")], align=True)
@@ -32,7 +33,7 @@ class _State(NamedTuple):
 
 
 class _FirstOrder(NamedTuple):
-    law: FadingLaw
+    correlation: float
     taps: np.ndarray  # (B, M, N, 4)
 
 
@@ -47,19 +48,27 @@ class SyntheticChannel:
             np.zeros((num_envs, len(area.given)), SITE),
             np.zeros((num_envs, len(paths.ends)), PATH_STATE),
         )
-        law = make_fading_law(scenario)
         self._fading: Clarke | _FirstOrder
         if scenario.has_doppler:
-            self._fading = make_clarke(scenario, law, num_envs)
+            self._fading = make_clarke(scenario, num_envs)
         else:
-            self._fading = _FirstOrder(law, np.zeros(buffer.mean.shape, complex))
-        self._arguments = (area, paths, self._fading, self._state, buffer)
-        self.mean_changes = area.stride_m > 0
+            taps = np.zeros(buffer.mean.shape, complex)
+            self._fading = _FirstOrder(first_order_correlation(scenario), taps)
+        self._laws, self._draws_laws = make_episode_laws(scenario, num_envs), scenario.draws_laws
+        self._area, self._paths, self._buffer = area, paths, buffer
+        self.mean_changes = bool(area.moving)
 
-    def drawing_step(self) -> KernelCall:
+    def drawing_steps(self) -> list[Any]:
         """See `ChannelSource`."""
-        chosen = _draw_clarke if isinstance(self._fading, Clarke) else _draw_first_order
-        return chosen.bind(*self._arguments)
+        draw = _draw_clarke if isinstance(self._fading, Clarke) else _draw_first_order
+        arrays = self._laws, self._fading, self._state, self._buffer
+        first = [draw_laws.bind(self._laws, self._paths.behind, self._buffer)] * self._draws_laws
+        return [*first, draw.bind(self._area, self._paths, *arrays)]
+
+    def hidden_draws(self) -> dict[str, np.ndarray]:
+        """See `ChannelSource`."""
+        names = ("speed_m_s", "k_factor_db") if self._draws_laws else ()
+        return {name: getattr(self._laws, name) for name in names}
 
     def positions_m(self, b: int) -> np.ndarray:
         """(S, 2) where sub-environment `b`'s PTs, SRs, STs and base stations are now."""
@@ -68,41 +77,42 @@ class SyntheticChannel:
 
     def arrays(self) -> tuple[np.ndarray, ...]:
         """See `ChannelSource`."""
+        laws = self._laws.speed_m_s, self._laws.k_factor_db, self._laws.direct, self._laws.scattered
         if isinstance(self._fading, _FirstOrder):
-            return (*self._state, self._fading.taps)
+            return (*self._state, *laws, self._fading.taps)
         one, two = self._fading.to_base, self._fading.between_devices
-        return (*self._state, one.clocks, one.samples, two.clocks, two.samples)
+        return (*self._state, *laws, one.clocks, one.samples, two.clocks, two.samples)
 
 
 @inline
-def _subframes_due(buffer: ChannelBuffer, b: int) -> int:
-    command = buffer.commands[b]
-    return 0 if command == WAIT else buffer.recent.shape[1] if command == RESTART else 1
-
-
-@inline
-def _move_if(moving: bool | None, area: Area, sites: np.ndarray) -> None:
+def _move_if(moving: bool | None, area: Area, stride_m: float, sites: np.ndarray) -> None:
     if moving is not None:
-        move(area, sites)
+        move(area, stride_m, sites)
 
 
 @inline
 def _open_subframe(
-    area: Area, paths: Paths, state: _State, buffer: ChannelBuffer, b: int, subframe: int
+    area: Area,
+    paths: Paths,
+    speed_m_s: float,
+    state: _State,
+    buffer: ChannelBuffer,
+    b: int,
+    subframe: int,
 ) -> tuple[int, bool]:
     """Place or move sub-environment `b`'s nodes and set its mean gains.
 
     Returns the slot to fill in, and whether the episode's channel starts with it.
     """
-    fresh = buffer.commands[b] == RESTART and subframe == 0
+    fresh, stride_m = buffer.commands[b] == RESTART and subframe == 0, speed_m_s * area.subframe_s
     draws, sites, mean = state.draws[b], state.sites[b], buffer.mean[b]
     if fresh:
-        place(area, sites, episode_draws(buffer, b, PLACEMENT))
+        place(area, stride_m, sites, episode_draws(buffer, b, PLACEMENT))
         draws.fading = episode_draws(buffer, b, FADING)
         draws.shadowing = episode_draws(buffer, b, SHADOWING)
     else:
-        _move_if(area.moving, area, sites)
-    if fresh or area.stride_m > 0:
+        _move_if(area.moving, area, stride_m, sites)
+    if fresh or stride_m > 0:
         draws.shadowing = update_means(paths, sites, state.paths[b], fresh, draws.shadowing)
         for m, n, k in np.ndindex(mean.shape):
             mean[m, n, k] = state.paths[b, paths.behind[m, n, k]].mean
@@ -114,6 +124,7 @@ def _open_subframe(
 def _draw_first_order(
     area: Area,
     paths: Paths,
+    laws: EpisodeLaws,
     fading: _FirstOrder,
     state: _State,
     buffer: ChannelBuffer,
@@ -121,16 +132,23 @@ def _draw_first_order(
     stop: int,
 ) -> None:
     for b in range(start, stop):
-        draws, mean, taps = state.draws[b], buffer.mean[b], fading.taps[b]
-        for subframe in range(_subframes_due(buffer, b)):
-            slot, fresh = _open_subframe(area, paths, state, buffer, b, subframe)
-            draws.fading = fade(fading.law, taps, mean, buffer.recent[b, slot], fresh, draws.fading)
+        draws, mean, row = state.draws[b], buffer.mean[b], min(b, len(laws.speed_m_s) - 1)
+        direct, scattered, taps = laws.direct[row], laws.scattered[row], fading.taps[b]
+        for subframe in range(subframes_due(buffer, b)):
+            slot, fresh = _open_subframe(
+                area, paths, laws.speed_m_s[row], state, buffer, b, subframe
+            )
+            gains = buffer.recent[b, slot]
+            draws.fading = fade(
+                fading.correlation, direct, scattered, taps, mean, gains, fresh, draws.fading
+            )
 
 
 @step_kernel
 def _draw_clarke(
     area: Area,
     paths: Paths,
+    laws: EpisodeLaws,
     clarke: Clarke,
     state: _State,
     buffer: ChannelBuffer,
@@ -138,9 +156,12 @@ def _draw_clarke(
     stop: int,
 ) -> None:
     for b in range(start, stop):
-        draws, sites = state.draws[b], state.sites[b]
-        for subframe in range(_subframes_due(buffer, b)):
-            slot, fresh = _open_subframe(area, paths, state, buffer, b, subframe)
+        draws, sites, row = state.draws[b], state.sites[b], min(b, len(laws.speed_m_s) - 1)
+        speed_m_s, direct, scattered = laws.speed_m_s[row], laws.direct[row], laws.scattered[row]
+        share, mean = speed_m_s / laws.speeds_m_s[1], buffer.mean[b]
+        for subframe in range(subframes_due(buffer, b)):
+            slot, fresh = _open_subframe(area, paths, speed_m_s, state, buffer, b, subframe)
+            gains = buffer.recent[b, slot]
             draws.fading = fade_clarke(
-                clarke, paths, sites, b, buffer.mean[b], buffer.recent[b, slot], fresh, draws.fading
+                clarke, share, direct, scattered, paths, sites, b, mean, gains, fresh, draws.fading
             )

@@ -1,7 +1,7 @@
 """Replaying a measured or ray-traced (T, M, N, 4) array."""
 
-from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,20 +32,24 @@ class TraceChannel:
             stream_rows(gains, share, "train"),
             stream_rows(gains, share, stream),
         )
-        self._starts = len(self._gains) - (scenario.subframes + scenario.report.delay) + 1
+        self._starts = len(self._gains) - scenario.channel_subframes + 1
         if self._starts < 1 or not len(training):
             raise InputError(
                 f"{path} has {min(len(self._gains), len(training))} rows to replay, too few for "
-                f"subframes = {scenario.subframes} and report.delay = {scenario.report.delay}. "
-                "Lower subframes, or change trace.train_share."
+                f"subframes = {scenario.subframes} and reports that reach back "
+                f"{scenario.report.lookback}. Lower subframes, or change trace.train_share."
             )
         self._mean = training.mean(axis=0)
         self._buffer = buffer
         self._row = np.zeros(len(buffer.commands), np.int64)
 
-    def drawing_step(self) -> Callable[[], None]:
+    def drawing_steps(self) -> list[Any]:
         """See `ChannelSource`."""
-        return self._draw
+        return [self._draw]
+
+    def hidden_draws(self) -> dict[str, np.ndarray]:
+        """Nothing is known of the law."""
+        return {}
 
     def _draw(self) -> None:
         commands = self._buffer.commands

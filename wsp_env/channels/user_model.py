@@ -1,17 +1,19 @@
 """Channel models written by users."""
 
 import copy
-from collections.abc import Callable
+import warnings
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wsp_env.channels.buffer import RESTART, WAIT, ChannelBuffer, episode_generator, push
+from wsp_env.channels.buffer import ADVANCE, RESTART, WAIT, ChannelBuffer, episode_generator, push
 from wsp_env.checks import non_negative
 from wsp_env.errors import InputError
 from wsp_env.plugins import load_factory
 from wsp_env.scenarios.scenario import Scenario
+
+_MOST_VALUES = 2**28  # of whole episodes, which is 2 GiB
 
 
 class ChannelModel(Protocol):
@@ -19,6 +21,10 @@ class ChannelModel(Protocol):
 
     Both methods return (M, N, 4) gains over noise power in 1/W, ordered pp, ps, sp, ss.
     ps and sp are the links of the node that `scenario.relay` names.
+
+    A model may have `episode(scenario, rng)` in place of both. That returns the (T, M, N, 4) gains
+    of T = `scenario.channel_subframes` subframes, oldest first, or a pair of the mean gains and
+    those. Without mean gains, agents observe the mean over the episode.
     """
 
     def reset(self, scenario: Scenario, rng: np.random.Generator) -> ArrayLike:
@@ -28,23 +34,35 @@ class ChannelModel(Protocol):
         """Return the gains of the next subframe, the first one included."""
 
 
-class UserChannel:
+def make_user_channel(scenario: Scenario, buffer: ChannelBuffer, model: ChannelModel | str) -> Any:
     """The source for a `ChannelModel`, or for the `module:factory` that makes one."""
+    made: Any = load_factory(model)() if isinstance(model, str) else model
+    if not isinstance(made, type) and hasattr(made, "episode"):
+        return UserEpisodes(scenario, buffer, made)
+    if isinstance(made, type) or not (hasattr(made, "reset") and hasattr(made, "step")):
+        raise InputError(
+            "channel must be an object with reset(scenario, rng) and step(rng), or with "
+            "episode(scenario, rng)."
+        )
+    return UserChannel(scenario, buffer, made)
+
+
+class UserChannel:
+    """The source for a model with `reset` and `step`."""
 
     mean_changes = False
 
-    def __init__(
-        self, scenario: Scenario, buffer: ChannelBuffer, model: ChannelModel | str
-    ) -> None:
-        made: Any = load_factory(model)() if isinstance(model, str) else model
-        if isinstance(made, type) or not (hasattr(made, "reset") and hasattr(made, "step")):
-            raise InputError("channel must be an object with reset(scenario, rng) and step(rng).")
-        self._scenario, self._buffer, self._model = scenario, buffer, made
+    def __init__(self, scenario: Scenario, buffer: ChannelBuffer, model: Any) -> None:
+        self._scenario, self._buffer, self._model = scenario, buffer, model
         self._running: dict[int, tuple[ChannelModel, np.random.Generator]] = {}
 
-    def drawing_step(self) -> Callable[[], None]:
+    def drawing_steps(self) -> list[Any]:
         """See `ChannelSource`."""
-        return self._draw
+        return [self._draw]
+
+    def hidden_draws(self) -> dict[str, np.ndarray]:
+        """Nothing is known of the law."""
+        return {}
 
     def _draw(self) -> None:
         buffer, started = self._buffer, {}
@@ -69,3 +87,58 @@ class UserChannel:
         if gains.shape != shape:
             raise InputError(f"{name} must have shape {shape}, not {gains.shape}.")
         return gains
+
+
+class UserEpisodes(UserChannel):
+    """The source for a model with `episode`."""
+
+    def __init__(self, scenario: Scenario, buffer: ChannelBuffer, model: Any) -> None:
+        super().__init__(scenario, buffer, model)
+        num_envs, *shape = buffer.mean.shape
+        if (most := _MOST_VALUES // (scenario.channel_subframes * buffer.mean[0].size)) < num_envs:
+            raise InputError(
+                f"{num_envs} whole episodes of {scenario.channel_subframes} subframes are past the "
+                f"size limit. At most {most} fit. Lower subframes, or use reset and step."
+            )
+        self._gains = np.zeros((num_envs, scenario.channel_subframes, *shape))
+        self._row = np.zeros(num_envs, np.int64)
+
+    def _draw(self) -> None:
+        buffer, depth = self._buffer, self._buffer.recent.shape[1]
+        episodes = {
+            b: self._episode(b) for b in np.flatnonzero(buffer.commands == RESTART).tolist()
+        }
+        for b, (buffer.mean[b], self._gains[b]) in episodes.items():
+            buffer.recent[b], self._row[b] = self._gains[b, :depth], depth - 1
+            buffer.episodes["newest"][b] = depth - 1
+        moving = np.flatnonzero(buffer.commands == ADVANCE)
+        # An episode's last observation, which is never played, repeats the last row.
+        self._row[moving] = np.minimum(self._row[moving] + 1, self._gains.shape[1] - 1)
+        push(buffer, moving, self._gains[moving, self._row[moving]])
+
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """See `ChannelSource`. Whole episodes change only once all have been drawn."""
+        return (self._row,)
+
+    def _episode(self, b: int) -> tuple[np.ndarray, np.ndarray]:
+        scenario, model = self._scenario, copy.deepcopy(self._model)
+        found = model.episode(scenario, episode_generator(self._buffer, b))
+        mean, gains = found if isinstance(found, tuple) and len(found) == 2 else (None, found)
+        gains, shape = (
+            non_negative("The gains from the channel's episode()", gains),
+            self._gains.shape[1:],
+        )
+        if gains.shape[1:] != shape[1:] or len(gains) < scenario.subframes:
+            raise InputError(
+                f"The gains from the channel's episode() must have shape {shape}, not "
+                f"{gains.shape}. The first number is scenario.channel_subframes."
+            )
+        if (missing := shape[0] - len(gains)) > 0:
+            warnings.warn(
+                f"The channel's episode() gave {len(gains)} subframes, and the first reports need "
+                f"{missing} more, so the first is repeated. Return scenario.channel_subframes.",
+                stacklevel=2,
+            )
+            gains = np.concatenate([gains[:1].repeat(missing, axis=0), gains])
+        gains = gains[: shape[0]]
+        return gains.mean(axis=0) if mean is None else self._checked("episode", mean), gains

@@ -24,6 +24,7 @@ class CheckedDecision(NamedTuple):
     levels: np.ndarray  # (B, M, N, 4): the indices of θ, p_p, p_r and p_s, should a pair be played
     weight_codes: np.ndarray  # (B, nodes)
     rates: np.ndarray  # (B, M, 2)
+    margins_db: np.ndarray  # (B, M, N, 4)
 
 
 class ActionDecoder(ABC):
@@ -154,10 +155,12 @@ class IndexedActions(ActionDecoder):
             )
 
     @classmethod
-    def every_row(cls, rows: np.ndarray, primaries: int) -> tuple[np.ndarray, np.ndarray]:
-        """The table in which each primary takes one of these `rows`, and its parts."""
-        cls.check_size(len(rows) ** primaries, f"{primaries} primaries")
-        picks = np.indices((len(rows),) * primaries).reshape(primaries, -1).T
+    def every_row(
+        cls, rows: np.ndarray, count: int, what: str = "primaries"
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The table in which each of `count` deciders takes one of these `rows`, and its parts."""
+        cls.check_size(len(rows) ** count, f"{count} {what}")
+        picks = np.indices((len(rows),) * count).reshape(count, -1).T
         parts = picks[..., None] == np.arange(len(rows))
         return rows[picks].reshape(len(picks), -1), parts.reshape(len(picks), -1)
 

@@ -20,6 +20,7 @@ _NEEDS = {
     "allocation": ("theta", "power_w"),
     "weights": ("weights",),
     "rates": ("rates",),
+    "margins": ("margins_db",),
 }
 
 
@@ -53,7 +54,7 @@ def check_decision(
         partner = shaped("partner", (m,)).astype(np.int64)
         if control.matching:
             played = np.where(seen.frame_position[:, None] > 0, played, partner)
-    levels = codes = rates = _NONE
+    levels = codes = rates = margins_db = _NONE
     if control.allocation:
         theta = shaped("theta", (m,), (m, n))
         power_w = shaped("power_w", (*theta.shape[1:], 3))
@@ -77,7 +78,14 @@ def check_decision(
             of_partners = np.take_along_axis(rates[:, m:], played, axis=1)
             rates = np.stack([rates[:, :m], of_partners], axis=-1)
         rates = np.minimum(rates, seen.owed)
-    return CheckedDecision(partner if control.matching else played, played, levels, codes, rates)
+    if control.margins:
+        margins_db = shaped("margins_db", (m, n, 4), (4,), ())
+        if not np.isfinite(margins_db).all():
+            raise InputError("margins_db must be finite.")
+        for_all = margins_db if margins_db.ndim == 4 else margins_db.reshape(len(played), 1, 1, -1)
+        margins_db = np.broadcast_to(for_all, (len(played), m, n, 4))
+    chosen = partner if control.matching else played
+    return CheckedDecision(chosen, played, levels, codes, rates, margins_db)
 
 
 def _warn_of_other_pairs(
@@ -108,7 +116,7 @@ def decode_decision(
         seen.scenario.radio, allocations["theta"], power_w, allocations["theta"] > 0
     )
     partner, levels = decision.partner, levels[:, :, None].repeat(n, axis=2)
-    return CheckedDecision(partner, partner, levels, decision.weight_codes, decision.rates)
+    return CheckedDecision(partner, partner, levels, *decision[2:])
 
 
 def differs(
@@ -119,12 +127,13 @@ def differs(
     other: CheckedDecision,
 ) -> bool:
     """Whether the coming subframe would go differently under the two decisions."""
-    feasible = actions.feasible(seen)
+    feasible = actions.feasible(seen) if control.matching or control.allocation else False
     pairs = [feasible & (w.played[..., None] == np.arange(actions.n)) for w in (one, other)]
     checks = {
         "matching": lambda: np.array_equal(*pairs),
         "allocation": lambda: np.array_equal(one.levels[pairs[0]], other.levels[pairs[0]]),
         "weights": lambda: np.allclose(one.weight_codes, other.weight_codes, 0, 1e-5),
+        "margins": lambda: np.allclose(one.margins_db, other.margins_db, 0, 1e-3),
         "rates": lambda: np.allclose(
             one.rates[seen.subframes_left > 1], other.rates[seen.subframes_left > 1], 1e-4, 1e-4
         ),

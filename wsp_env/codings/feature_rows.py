@@ -6,7 +6,7 @@ too small for a learner to notice. That last part makes decoding exact, whatever
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -26,14 +26,14 @@ SHARED_FEATURES = {
     "frame_position": "the share of the frame that is done",
     "qos_primary": "(the primary's rate in bit/s/Hz − 2) / 2",
     "qos_secondary": "(the secondary's rate in bit/s/Hz − 2) / 2",
-    "report_age": "log2(1 + report.delay) / 2",
+    "report_age": "log2(1 + the subframes since the reported gains were measured) / 2",
     "report_error": "the report's error and rounding, as a standard deviation in dB / 3",
     "power_range": "(p_max − p_min in dB − 60) / 30",
     "power_step": "(the step between powers in dB − 1) / 2",
     # This is last, since it is never as small as the raw part that follows it.
     "theta_step": "20 × the step between time splits",
 }
-_SHARED_COUNT = len(SHARED_FEATURES)
+_SHARED_COUNT, _REPORT_AGE = len(SHARED_FEATURES), list(SHARED_FEATURES).index("report_age")
 
 
 class RawStarts(NamedTuple):
@@ -56,23 +56,41 @@ class Sizes(NamedTuple):
     secondaries: int
     first_relay: int  # among the nodes
     zero: float  # the gain code at which a hop has nothing to spare
+    report_delay: int
+    report_period: int
+    subframes: int
 
 
 class RowEncoder(ObservationEncoder, ABC):
     """A subclass names its rows and their features, and gives the kernel that fills them."""
 
     features: ClassVar[Mapping[str, str]]  # of each row, in order, with their meanings
+    has_raw_copy: ClassVar[bool] = True
 
     def __init__(self, scenario: Scenario, layout: Layout) -> None:
         super().__init__(scenario, layout)
         self.rows = len(self.row_labels(scenario))
-        self.visible = self.rows * len(self.features) + len(SHARED_FEATURES)
-        self.size = self.visible + layout.size
+        self.visible = self.rows * self.row_width(scenario) + len(SHARED_FEATURES)
+        self.size = self.visible + layout.size * self.has_raw_copy
 
     @staticmethod
     @abstractmethod
     def row_labels(scenario: Scenario) -> list[str]:
         """What each row describes."""
+
+    @classmethod
+    def row_width(cls, scenario: Scenario) -> int:
+        """How many features a row has."""
+        return len(cls.features)
+
+    @classmethod
+    def possible_row_widths(cls) -> list[int]:
+        """The same over all scenarios, for a policy that is told only the spaces."""
+        return [len(cls.features)]
+
+    def row_names(self, label: str) -> Iterator[str]:
+        """What each index of the row with this `label` means."""
+        return (describe(name, [label], meaning) for name, meaning in self.features.items())
 
     def space(self) -> spaces.Box:
         """See `ObservationEncoder`."""
@@ -82,11 +100,10 @@ class RowEncoder(ObservationEncoder, ABC):
 
     def names(self) -> list[str]:
         """See `ObservationEncoder`."""
-        rows, features = self.row_labels(self.scenario), self.features.items()
         return [
-            *(describe(name, [row], meaning) for row in rows for name, meaning in features),
+            *(name for row in self.row_labels(self.scenario) for name in self.row_names(row)),
             *(describe(name, [], meaning) for name, meaning in SHARED_FEATURES.items()),
-            *(f"raw_{name}; all times 2⁻²⁴" for name in self.layout.names()),
+            *(f"raw_{name}; all times 2⁻²⁴" for name in self.layout.names() * self.has_raw_copy),
         ]
 
     def make_output(self, raw: np.ndarray) -> np.ndarray:
@@ -97,13 +114,20 @@ class RowEncoder(ObservationEncoder, ABC):
 
     def sizes(self) -> Sizes:
         """The first argument of the kernel."""
-        scenario = self.scenario
+        scenario, report = self.scenario, self.scenario.report
         # The SNR that both links need where they need the same.
         needed = 10 * math.log10(max(2 ** min(2 * scenario.qos[0] + scenario.qos[1], 99) - 1, 0.1))
         usual_dbw = scenario.radio.p_max_dbm - 30 - USUAL_BACKOFF_DB
         zero = (needed - usual_dbw - GAIN_CENTRE_DB) / GAIN_UNIT_DB
         counts = scenario.primaries, scenario.secondaries, scenario.relay_nodes.start
-        return Sizes(self.layout.starts(RawStarts), *counts, zero)
+        return Sizes(
+            self.layout.starts(RawStarts),
+            *counts,
+            zero,
+            report.delay,
+            report.period,
+            scenario.subframes,
+        )
 
     def to_raw(self, observations: np.ndarray) -> np.ndarray | None:
         """See `ObservationEncoder`."""
@@ -134,10 +158,20 @@ def bounded(value: float) -> float:
 
 
 @inline
-def finish_rows(starts: RawStarts, raw: np.ndarray, out: np.ndarray) -> None:
+def write_shared_features(sizes: Sizes, raw: np.ndarray, shared: np.ndarray) -> None:
+    """Write those of the `SHARED_FEATURES` that change within an episode."""
+    shared[0] = raw[sizes.starts.frame_position]
+    if sizes.report_period > 1:
+        subframe = int(np.float64(raw[sizes.starts.subframe]) * sizes.subframes + 0.5)
+        age = sizes.report_delay + subframe % sizes.report_period
+        shared[_REPORT_AGE] = bounded(math.log2(1 + age) / 2)
+
+
+@inline
+def finish_rows(sizes: Sizes, raw: np.ndarray, out: np.ndarray) -> None:
     """Write what follows the rows of one observation."""
     visible = len(out) - len(raw)
-    out[visible - _SHARED_COUNT] = raw[starts.frame_position]
+    write_shared_features(sizes, raw, out[visible - _SHARED_COUNT :])
     tail = out[visible:]
     for i in range(len(raw)):
         tail[i] = raw[i] * np.float32(RAW_SCALE)

@@ -116,7 +116,7 @@ class SpectrumEnvBase:
         return self.coordinates.observations.names()
 
     def encode_action(self, observation: ArrayLike, **decision: ArrayLike | None) -> np.ndarray:
-        """The action for `partner`, `theta`, `power_w`, `weights` or `rates`.
+        """The action for `partner`, `theta`, `power_w`, `weights`, `rates` or `margins_db`.
 
         See `Codings.encode_action`.
         """

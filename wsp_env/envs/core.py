@@ -165,11 +165,11 @@ class EnvCore:
 
     def _make_simulator(self) -> Simulator:
         task, policy = self.coordinates.task, self._weight_policy
-        if reason := task.why_idle(self.coordinates.scenario):
-            warnings.warn(reason, stacklevel=2)
-        if self.has_own_channel:
-            warn_of_replaced_keys(self.coordinates.scenario)
         scenario = self.coordinates.scenario
+        for sentence in filter(None, [task.why_idle(scenario), *task.unused_keys(scenario)]):
+            warnings.warn(sentence, stacklevel=2)
+        if self.has_own_channel:
+            warn_of_replaced_keys(scenario)
         if self._num_envs > (most := task.max_num_envs(scenario)):
             raise InputError(
                 f"{self._num_envs} sub-environments of {scenario.primaries}×{scenario.secondaries} "
@@ -229,10 +229,12 @@ class EnvCore:
         old, new = self.coordinates, self.coordinates.on(scenario)
         self._reward_option.check(scenario)
         sizes = [(s.primaries, s.secondaries) for s in (old.scenario, scenario)]
-        if sizes[0] != sizes[1] or old.action_space() != new.action_space():
+        same_size = sizes[0] == sizes[1] and old.observations.size == new.observations.size
+        if not same_size or old.action_space() != new.action_space():
             raise InputError(
                 "That scenario would change the spaces: its primaries and secondaries differ, or "
-                "with discrete actions the radio's levels. Make another environment for it."
+                "what is observed, or with discrete actions the radio's levels. Make another "
+                "environment for it."
             )
 
     @contextlib.contextmanager

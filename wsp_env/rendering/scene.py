@@ -77,7 +77,7 @@ def read_scene(simulator: Simulator, b: int, ended: bool) -> Scene:
     The simulator keeps the last subframe through a restart. It is shown only if it belongs to
     this episode: one has been completed, or the very first could not be paid for.
     """
-    scenario, source = simulator.scenario, simulator.source
+    scenario, source = simulator.scenario, getattr(simulator.source, "clear", simulator.source)
     has_played = ended or simulator.network.subframe[b] > 0
     seen, on_battery = simulator.seen(), np.isfinite(scenario.node_battery_j)
     played = simulator.last_subframe(b) if has_played else None

@@ -19,7 +19,7 @@ from wsp_env.scenarios.unused import unused_keys
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
-BUILT_IN = ("paper", "pair", "network", "lifetime", "stale", "deadline", "urban", "lpwan")
+BUILT_IN = ("paper", "pair", "network", "lifetime", "stale", "deadline", "urban", "lpwan", "mobile")
 
 
 def load_scenario(source: ScenarioSource = "pair", /, **overrides: Any) -> Scenario:

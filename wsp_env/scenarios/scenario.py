@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model
 
 from wsp_env.physics.radio import Radio
 from wsp_env.scenarios.sections import (
+    Blockage,
     Count,
     Energy,
     Fading,
@@ -21,12 +22,18 @@ from wsp_env.scenarios.sections import (
     Report,
     Section,
     Trace,
+    ends_of,
 )
 
 FORMAT_VERSION = 1
 MAX_LINKS = 512
 MAX_SUBFRAMES = 10_000_000  # a float32 observation still tells each subframe apart
 WEIGHT_RANGE_DB = 120
+# These are written only where they are set, so that the records of earlier releases still match.
+_NEWER_KEYS = (
+    *("fade_margin_db", "blockage", "fading.rician_share"),
+    *("report.period", "report.history", "report.feedback"),
+)
 RELAYS = ("sr", "st")  # in the order of the nodes
 
 
@@ -75,6 +82,7 @@ class Scenario(Section):
     path_loss: PathLoss = PathLoss()
     device_path_loss: PathLoss | None = None
     fading: Fading = Fading()
+    blockage: Blockage = Blockage()
     noise: Noise = Noise()
     report: Report = Report()
     trace: Trace | None = None
@@ -172,7 +180,22 @@ class Scenario(Section):
     def has_doppler(self) -> bool:
         """Whether the fading follows the users' movement, by Clarke's model."""
         fades = self.trace is None and self.fading.model != "none"
-        return fades and self.fading.correlation == "jakes" and self.geometry.speed_m_s > 0
+        return fades and self.fading.correlation == "jakes" and bool(self.geometry.speed_m_s)
+
+    @property
+    def draws_laws(self) -> bool:
+        """Whether each episode of the built-in channel draws a speed or K factors of its own."""
+        return isinstance(self.geometry.speed_m_s, tuple) or self.fading.draws_k_factors
+
+    @property
+    def top_speed_m_s(self) -> float:
+        """The speed, or the top of its range."""
+        return ends_of(self.geometry.speed_m_s)[1]
+
+    @property
+    def channel_subframes(self) -> int:
+        """How many subframes of gains an episode takes, with those behind its first reports."""
+        return self.report.lookback + self.subframes
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that survive JSON and TOML, and that `load_scenario` reads back."""
@@ -181,12 +204,14 @@ class Scenario(Section):
         data["battery_j"] = battery if isinstance(self.battery_j, tuple) else battery[0]
         if self.allocator != self.method:  # the default, which this protocol does not use
             del data["allocator"]
-        if not self.fade_margin_db:  # so that the records of earlier releases still match
-            del data["fade_margin_db"]
+        for table, _, key in (name.rpartition(".") for name in _NEWER_KEYS):
+            owner, values = (getattr(self, table), data[table]) if table else (self, data)
+            if getattr(owner, key) == type(owner).model_fields[key].default:
+                del values[key]
         return data
 
     def to_toml(self) -> str:
-        """The text of a scenario file with every key spelled out."""
+        """The text of a scenario file that needs no `base`."""
         return tomli_w.dumps(self.to_dict())
 
     def _per_node(self, values: float | tuple[float, ...]) -> np.ndarray:

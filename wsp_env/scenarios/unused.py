@@ -20,12 +20,13 @@ def unused_keys(scenario: Scenario, own_channel: bool = False) -> list[str]:
     reasons: dict[str, str] = {}
     for keys, reason in _ignored(scenario, own_channel):
         for key in keys:
-            if _was_set(scenario, key):
+            if was_set(scenario, key):
                 reasons.setdefault(key, reason)
     return [f"{key} has no effect {reason}." for key, reason in reasons.items()]
 
 
-def _was_set(s: Scenario, key: str) -> bool:
+def was_set(s: Scenario, key: str) -> bool:
+    """Whether a user gave this dotted key a value that neither its default nor a base has."""
     name, _, inner = key.rpartition(".")
     table: Any = getattr(s, name) if name else s
     usual = getattr(_DEFAULT, name) if name else _DEFAULT
@@ -50,6 +51,8 @@ def _ignored(s: Scenario, own_channel: bool) -> _Ignored:
         yield from _ignored_by_geometry(s)
         yield from _ignored_by_fading(s)
         yield from _ignored_by_path_loss(s)
+    if not s.blockage.loss_db:
+        yield _keys(s, "blockage")[1:], "without blockage.loss_db"
     if s.relay == "st":
         of_sr, of_st = s.node_weights[s.sr_nodes], s.node_weights[s.relay_nodes]
         if ((of_sr != of_st) & (of_sr != 0) & (of_sr != 1)).any():
@@ -71,7 +74,8 @@ def _ignored_by_geometry(s: Scenario) -> _Ignored:
 def _ignored_by_fading(s: Scenario) -> _Ignored:
     fading = s.fading
     if fading.model != "rician":
-        keys = ["fading.k_factor_db"] + ["fading.correlation"] * (fading.model == "none")
+        keys = ["fading.k_factor_db", "fading.rician_share"]
+        keys += ["fading.correlation"] * (fading.model == "none")
         yield keys, f"with fading.model = '{fading.model}'"
     if fading.model != "none" and fading.correlation != "jakes" and s.geometry.speed_m_s:
         reason = (
@@ -79,7 +83,8 @@ def _ignored_by_fading(s: Scenario) -> _Ignored:
             "changes only path loss and shadowing. For Doppler, set fading.correlation = 'jakes'"
         )
         yield ["geometry.speed_m_s"], reason
-    if not s.geometry.speed_m_s and (fading.model == "none" or fading.correlation in (1, "jakes")):
+    is_still = not (s.geometry.speed_m_s or s.blockage.loss_db)
+    if is_still and (fading.model == "none" or fading.correlation in (1, "jakes")):
         yield ["report.delay"], "on a channel that never changes, unless channel= replaces it"
 
 

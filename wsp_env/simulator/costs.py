@@ -29,7 +29,7 @@ def make_cost_scale(scenario: Scenario) -> CostScale:
 
 
 def default_outage_price(scenario: Scenario) -> float:
-    """In watts. At this price the best policy loses about 1% of the links on a very stale report."""
+    """In watts. At this price a good policy loses about 1% of the links on `mobile`."""
     return _USUAL_PRICE * max(scenario.weights) * make_cost_scale(scenario).outage_cost
 
 

@@ -14,16 +14,17 @@ class Control(NamedTuple):
     matching: bool = False
     weights: bool = False
     rates: bool = False
+    margins: bool = False
 
     @property
     def matching_is_supplied(self) -> bool:
         """Whether the matching is settled before the agent acts, so that it can be observed."""
-        return not (self.matching or self.weights)
+        return not (self.matching or self.weights or self.margins)
 
     @property
     def sets_powers(self) -> bool:
         """Whether the agent can trade power for a lower chance of outage."""
-        return self.allocation
+        return self.allocation or self.margins
 
 
 class Decision(NamedTuple):
@@ -33,6 +34,7 @@ class Decision(NamedTuple):
     allocations: np.ndarray  # (B, M): θ and the powers, on the radio's levels
     weight_codes: np.ndarray  # (B, nodes): the largest is 1
     rates: np.ndarray  # (B, M, 2)
+    margins_db: np.ndarray  # (B, M, N, 4)
 
 
 def make_decision(num_envs: int, primaries: int, secondaries: int) -> Decision:
@@ -42,4 +44,5 @@ def make_decision(num_envs: int, primaries: int, secondaries: int) -> Decision:
         np.zeros((num_envs, primaries), PAIR_ALLOCATION),
         np.zeros((num_envs, primaries + 2 * secondaries), np.float32),
         np.zeros((num_envs, primaries, 2)),
+        np.zeros((num_envs, primaries, secondaries, 4)),
     )

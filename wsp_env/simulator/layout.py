@@ -41,6 +41,12 @@ def axis_labels(scenario: Scenario, axis: str | tuple[str, ...]) -> list[str]:
     return {"node": scenario.node_names, "hop": list(HOPS)}[axis]
 
 
+def pair_labels(scenario: Scenario) -> list[str]:
+    """What each of the M×N pairs is called."""
+    primaries, secondaries = (axis_labels(scenario, axis) for axis in ("primary", "secondary"))
+    return [f"{primary}, {secondary}" for primary in primaries for secondary in secondaries]
+
+
 class Layout:
     """The entries of a raw observation, end to end."""
 
@@ -85,14 +91,17 @@ class Layout:
             for place in itertools.product(*self._labels[name])
         ]
 
-    def indices_of_pair(self, m: int, n: int) -> np.ndarray:
-        """Where a pair's own observation, laid out as that of a 1×1 network, stands in this one."""
+    def indices_of_pair(self, m: int, n: int, names: Iterable[str] = ()) -> np.ndarray:
+        """Where a pair's own observation, laid out as that of a 1×1 network, stands in this one.
+
+        With `names`, only those entries are given.
+        """
         sr = self._scenario.primaries + n
         own: dict[Any, list[int]] = {"primary": [m], "secondary": [n]}
         own["node"], parts = [m, sr, sr + self._scenario.secondaries], []
-        for name, entry in self.entries.items():
+        for name in names or self.entries:
             part = self.read(self._indices, name)
-            for place, axis in enumerate(entry.axes):
+            for place, axis in enumerate(self.entries[name].axes):
                 part = part.take(own[axis], place) if axis in own else part
             parts.append(part.ravel())
         return np.concatenate(parts)

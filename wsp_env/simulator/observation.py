@@ -59,6 +59,11 @@ class Observation:
         return np.where(in_episode > 0, np.minimum(in_frame, in_episode), in_frame)
 
     @cached_property
+    def report_age(self) -> np.ndarray:
+        """(...) how many subframes ago the reported gains were measured."""
+        return np.asarray(self.scenario.report.delay + self.subframe % self.scenario.report.period)
+
+    @cached_property
     def owed(self) -> np.ndarray:
         """(..., M, 2) what each primary and its partner still owe, in bit/s/Hz × subframes.
 

@@ -116,11 +116,12 @@ class Simulator:
             raise
 
     def _steps(self) -> Iterator[Step]:
-        yield Stage.DRAW_CHANNEL, self.source.drawing_step()
         for call in self._decoder.calls(self.actions, self.seen(), self._decision):
             yield Stage.DECODE_ACTION, call
         for mechanism in self.mechanisms:
             yield from mechanism.steps()
+        for step in self.source.drawing_steps():
+            yield Stage.DRAW_CHANNEL, step
         for call in self._encoder.calls(self.network.observation, self.observations):
             yield Stage.ENCODE_OBSERVATION, call
 

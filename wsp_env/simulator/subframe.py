@@ -55,6 +55,21 @@ class Subframe:
         return decode_gains(self._mean_codes)
 
     @cached_property
+    def speed_m_s(self) -> np.ndarray:
+        """The episode's speed. Like the next two, agents do not observe it where it is drawn."""
+        return np.full(self.wsp.shape, self.scenario.top_speed_m_s)
+
+    @cached_property
+    def k_factor_db(self) -> np.ndarray:
+        """(M, N, 4) each hop's K factor in the built-in channel; −inf under Rayleigh fading."""
+        return np.full(self.gain_to_noise.shape, self.scenario.fading.fixed_k_factor_db)
+
+    @cached_property
+    def blockage_db(self) -> np.ndarray:
+        """(M, N, 4) what each hop lost to blockage."""
+        return np.zeros(self.gain_to_noise.shape)
+
+    @cached_property
     def rates(self) -> np.ndarray:
         """(M, 2) what each primary and its partner achieved on the true channel: (2) and (3)."""
         m, n = self.gain_to_noise.shape[-3:-1]

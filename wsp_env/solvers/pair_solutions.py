@@ -41,7 +41,7 @@ class PairSolutions(NamedTuple):
 
     gains: np.ndarray  # (M, N, 4)
     weights: np.ndarray  # (M + 2N,)
-    derating: float  # the share of each gain that the fade margin leaves to plan on
+    derating: np.ndarray  # (M, N, 4): the share of each gain to plan on; empty without a margin
     exactly: bool  # whether `exact` is filled too
     newton: np.ndarray  # (M, N), like the next two
     exact: np.ndarray
@@ -78,7 +78,13 @@ def make_solutions(
     """Room for the solutions of (B, M, N, 4) gains: for each network, or `shared` as scratch."""
     shape = (1 if shared else len(gains), *gains.shape[1:3])
     table = np.zeros(shape, PAIR_ALLOCATION)
-    return PairSolutions(gains, weights, derating, exactly, table, table, np.zeros(shape, bool))
+    shares = uniform_derating(derating, *shape[1:])
+    return PairSolutions(gains, weights, shares, exactly, table, table, np.zeros(shape, bool))
+
+
+def uniform_derating(share: float, primaries: int, secondaries: int) -> np.ndarray:
+    """The `derating` of networks that keep the same fade margin on every hop."""
+    return np.full((1, primaries * (share != 1), secondaries, 4), share)
 
 
 def weights_of_pairs(weights: np.ndarray, primaries: int, relay: str) -> np.ndarray:
@@ -115,7 +121,8 @@ def direct_power(model: SystemModel, pairs: PairSolutions, m: int) -> float:
     gain = pairs.gains[m, 0, PP]
     if gain * model.grid.p_max < model.direct_snr:
         return 0.0
-    return round_up(model.grid, model.direct_snr * inverse(gain * pairs.derating))
+    gain *= pairs.derating[m, 0, PP] if len(pairs.derating) else 1.0
+    return round_up(model.grid, model.direct_snr * inverse(gain))
 
 
 @inline
@@ -139,9 +146,10 @@ def _solve_row(model: SystemModel, pairs: PairSolutions, m: int, start: int, sto
     for n in range(start, stop):
         if not pairs.solved[m, n]:
             pair = pair_of(model, pairs.gains, pairs.weights, m, n)
-            allocation, best = solve_pair(derated(pair, pairs.derating), model.grid, pairs.exactly)
-            if pairs.derating < 1 and allocation.wsp == np.inf:  # a margin never drops a pair
-                allocation = best = at_full_power(pair, model.grid)
+            planned = derated(pair, pairs.derating[m, n]) if len(pairs.derating) else pair
+            allocation, best = solve_pair(planned, model.grid, pairs.exactly)
+            if len(pairs.derating) and allocation.wsp == np.inf:  # a margin never drops a pair
+                allocation = best = at_full_power(pair, pairs.derating[m, n], model.grid)
             write_allocation(pairs.newton[m, n], allocation)
             if pairs.exactly:
                 write_allocation(pairs.exact[m, n], best)

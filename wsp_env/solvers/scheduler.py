@@ -19,6 +19,7 @@ from wsp_env.solvers.pair_solutions import (
     mark_unsolved,
     match_links,
     system_model_of,
+    uniform_derating,
 )
 from wsp_env.solvers.resource_blocks import (
     BLOCK,
@@ -64,7 +65,7 @@ def schedule_networks(
             continue
         due = AT_FRAME_START if _row(job.frame_position, b) == 0 else ALWAYS
         tables = _row(newton, b), _row(exact, b), _row(solved, b)
-        pairs = PairSolutions(gains[b], _row(weights, b), derating, exactly, *tables)
+        pairs = PairSolutions(gains[b], _row(weights, b), _row(derating, b), exactly, *tables)
         allocations, partner = _row(job.allocations, b), _row(job.partner, b)
         if job.solve >= due:
             mark_unsolved(pairs)
@@ -116,7 +117,15 @@ class Scheduler(NamedTuple):
         )
         job = Job(
             *_EVERY_NETWORK,
-            PairSolutions(gains, weights, self.derating, self.exactly, table, table, solved),
+            PairSolutions(
+                gains,
+                weights,
+                uniform_derating(self.derating, m, n),
+                self.exactly,
+                table,
+                table,
+                solved,
+            ),
             table,
             ALWAYS if allocations is None else NEVER,
             ALWAYS if partner is None else NEVER,

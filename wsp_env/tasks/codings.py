@@ -75,6 +75,7 @@ class Codings:
         power_w: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         rates: ArrayLike | None = None,
+        margins_db: ArrayLike | None = None,
     ) -> np.ndarray:
         """The action that plays a decision after (..., size) observations.
 
@@ -87,10 +88,11 @@ class Codings:
             power_w: (..., M, 3) or (..., M, N, 3), on the radio's levels like `theta`.
             weights: (..., M + 2N) for each node, or (..., 3) for the PT, SR and ST.
             rates: (..., M, 2) of each primary and its partner, or (..., M + N) of each link.
+            margins_db: (..., M, N, 4) for each hop of each pair, (..., 4) for all pairs, or (...).
         """
         seen, leading = self._decode(observation)
         given = {"partner": partner, "theta": theta, "power_w": power_w}
-        given |= {"weights": weights, "rates": rates}
+        given |= {"weights": weights, "rates": rates, "margins_db": margins_db}
         wanted = check_decision(self.actions, self.task.control, seen, leading, given)
         return self._encode(seen, wanted, leading)
 

@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, NamedTuple
 from wsp_env.codings.action_decoder import ActionDecoder
 from wsp_env.codings.observation_encoder import ObservationEncoder
 from wsp_env.scenarios.scenario import Scenario
+from wsp_env.scenarios.unused import was_set
 from wsp_env.simulator.decision import Control
 from wsp_env.simulator.layout import Layout
 from wsp_env.simulator.mechanisms.base import Mechanism
@@ -13,12 +14,13 @@ from wsp_env.simulator.mechanisms.batteries import Batteries
 from wsp_env.simulator.mechanisms.clock import Clock
 from wsp_env.simulator.mechanisms.csi_report import CsiReport
 from wsp_env.simulator.mechanisms.held_matching import HeldMatching
+from wsp_env.simulator.mechanisms.hidden_draws import HiddenDraws
 from wsp_env.simulator.mechanisms.outages import SubframeOutages
 from wsp_env.simulator.mechanisms.weights import NodeWeights
 
 MAX_PAIRS = 2**23  # over all sub-environments
 # Every task has these, before its own. Their order is that of the raw observation.
-COMMON_MECHANISMS = (CsiReport, NodeWeights, HeldMatching, Batteries, Clock)
+COMMON_MECHANISMS = (CsiReport, NodeWeights, HeldMatching, Batteries, Clock, HiddenDraws)
 
 
 class Version(NamedTuple):
@@ -96,6 +98,11 @@ class Task:
         }
         each_pair_alone = {"primaries", "secondaries"} if self.seats == "primaries" else set()
         return {"version", "description", "allocator", *keys, *each_pair_alone}
+
+    def unused_keys(self, scenario: Scenario) -> list[str]:
+        """A sentence for each key that a user set, and that only other tasks honour."""
+        keys = (key for key in ("report.history", "report.feedback") if was_set(scenario, key))
+        return [f"{key} is shown only in Margins, and not in {self.name.title()}." for key in keys]
 
     def why_idle(self, scenario: Scenario) -> str | None:
         """Why a scenario leaves the agent nothing to decide, if so."""

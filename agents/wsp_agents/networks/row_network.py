@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from wsp_env import InputError, load_scenario
 from wsp_env.tasks import TASKS
-from wsp_env.toolkit import SHARED_FEATURES, RowEncoder
+from wsp_env.toolkit import SHARED_FEATURES, WIDE_LIMIT, RowEncoder
 
 _RAW_PART = 1e-3  # its bounds are below this, and those of features are above
 
@@ -28,19 +28,20 @@ class RowLayout(NamedTuple):
         found = set()
         if isinstance(observation_space, spaces.Box) and isinstance(action_space, spaces.Box):
             is_raw = observation_space.high.ravel() < _RAW_PART
-            visible, actions = int(is_raw.argmax()), int(np.prod(action_space.shape))
+            visible, actions = int((~is_raw).sum()), int(np.prod(action_space.shape))
             if observation_space.high.ndim == 1 and is_raw[visible:].all():
                 found = {
                     cls(rows, features, outputs, noise)
-                    for features, outputs, noise in _row_shapes()
+                    for features, outputs, noise in _row_shapes(bool(is_raw.any()))
                     for rows in [actions // outputs]
-                    if (rows * outputs, rows * features + len(SHARED_FEATURES))
-                    == (actions, visible)
+                    if rows * outputs == actions
+                    and rows * features + len(SHARED_FEATURES) == visible
+                    and (is_raw.any() or observation_space.high.max() == WIDE_LIMIT)
                 }
         if len(found) != 1:
             raise InputError(
-                "SharedPolicy needs the rows of a -v1 id or of Rates, with action_type='box' and "
-                "no wrapper that reshapes the observation. Otherwise use 'MlpPolicy'."
+                "SharedPolicy needs the rows of a -v1 id, Rates or Margins, with action_type='box' "
+                "and no wrapper that reshapes the observation. Otherwise use 'MlpPolicy'."
             )
         return found.pop()
 
@@ -57,14 +58,16 @@ class RowLayout(NamedTuple):
         return torch.cat([rows, shared], dim=-1)
 
 
-def _row_shapes() -> set[tuple[int, int, float]]:
+def _row_shapes(has_raw_copy: bool) -> set[tuple[int, int, float]]:
     """The features, outputs and noise of a row, in each id that has rows."""
     one = load_scenario("pair")
     return {
-        (len(view.features), actions.box_size // len(view.row_labels(one)), actions.noise)
+        (width, actions.box_size // len(view.row_labels(one)), actions.noise)
         for task in TASKS.values()
         for version in task.versions
         if issubclass(view := version.observations, RowEncoder)
+        and view.has_raw_copy == has_raw_copy
+        for width in view.possible_row_widths()
         for actions in [version.actions["box"](one)]
     }
 

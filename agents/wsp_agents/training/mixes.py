@@ -108,7 +108,7 @@ def _same_report(given: Scenario, is_current: bool) -> dict[str, Any]:
     fading = given.fading.model_dump(exclude_defaults=True) | {"model": given.fading.model}
     keys = {f"fading.{key}": value for key, value in fading.items()} | {
         "fading.correlation": given.fading.correlation,
-        "geometry.speed_m_s": given.geometry.speed_m_s * given.has_doppler,
+        "geometry.speed_m_s": given.geometry.speed_m_s if given.has_doppler else 0,
     }
     if is_current:
         keys["subframe_s"] = given.subframe_s

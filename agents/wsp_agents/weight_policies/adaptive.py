@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from wsp_agents.baselines.assumptions import typical_scenario
 from wsp_agents.weight_policies.simple import battery_capacity_j
 from wsp_env import Observation, Scenario, schedule
 
@@ -113,8 +114,9 @@ def _bounded(price: np.ndarray) -> np.ndarray:
 
 def _fading_samples(scenario: Scenario) -> np.ndarray:
     """(draws, S, M, N, 4) fixed fading powers, stratified over S. No episode plays them."""
-    rician = scenario.fading.model == "rician" and scenario.trace is None  # or else Rayleigh
-    line_of_sight = min((2 * 10 ** (scenario.fading.k_factor_db / 10)) ** 0.5, 100) * rician
+    fading = typical_scenario(scenario)[0].fading
+    rician = fading.model == "rician" and scenario.trace is None  # or else Rayleigh
+    line_of_sight = min((2 * 10 ** (fading.fixed_k_factor_db / 10)) ** 0.5, 100) * rician
     each = (_SAMPLES, scenario.primaries, scenario.secondaries, 4)
     shape = (int(np.clip(2**18 // np.prod(each), 2, 512)), *each)
     rng = np.random.default_rng(0)

@@ -117,7 +117,7 @@ def independent_stretches(scenario: Scenario, stream: str, played: float) -> flo
     assert scenario.trace is not None
     whole = np.load(scenario.trace.file, mmap_mode="r")
     gains = stream_rows(whole, scenario.trace.train_share, stream)
-    reached = len(gains) - scenario.report.delay - scenario.subframes + played
+    reached = len(gains) - scenario.channel_subframes + played
     return max(reached / (played + _autocorrelation_time(gains.reshape(len(gains), -1)) - 1), 1.0)
 
 

@@ -36,7 +36,7 @@ def powers(buffer, source, steps):
     """(T, B, M, N, 4) the fading's power in the next subframes."""
     seen, copies = [], np.arange(len(buffer.episodes))
     for _ in range(steps):
-        Program([source.drawing_step()]).run(0, len(copies))
+        Program(source.drawing_steps()).run(0, len(copies))
         buffer.commands[:] = ADVANCE
         seen.append(buffer.recent[copies, buffer.episodes["newest"]] / buffer.mean)
     return np.array(seen)

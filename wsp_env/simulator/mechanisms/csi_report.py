@@ -1,5 +1,6 @@
 """The channel state information (CSI): the true gains, and the late or noisy report of them."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -12,10 +13,10 @@ from wsp_env.channels.buffer import (
     WAIT,
     ChannelBuffer,
     episode_draws,
-    oldest_slot,
+    slot_before,
 )
 from wsp_env.channels.random_numbers import normal
-from wsp_env.compilation.kernels import inline
+from wsp_env.compilation.kernels import inline, subroutine
 from wsp_env.compilation.programs import step_kernel
 from wsp_env.physics.link import PP
 from wsp_env.scenarios.scenario import Scenario
@@ -35,6 +36,8 @@ from wsp_env.simulator.state import Network
 
 class _Settings(NamedTuple):
     is_perfect: bool
+    delay: int
+    period: int
     error_db: float
     quantisation_db: float
     mean_changes: bool
@@ -42,8 +45,12 @@ class _Settings(NamedTuple):
     mean_at: int
 
 
-class _Arrays(NamedTuple):
+class ReportArrays(NamedTuple):
+    """The arrays of `CsiReport`."""
+
     draws: np.ndarray  # (B,): the state of the errors' random sequence
+    true_codes: np.ndarray  # (B, M·N·4): scratch space
+    earlier_codes: np.ndarray  # (B, history − 1, M·N·4): the reports before the first, newest first
     played_gains: np.ndarray  # (B, M, N, 4): the last subframe's true channel
     played_mean_codes: np.ndarray  # (B, M, N, 4)
 
@@ -64,8 +71,14 @@ class CsiReport(Mechanism):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         shape = self.network.true_gains.shape
-        draws = np.zeros(shape[0], np.uint64)
-        self._arrays = _Arrays(draws, np.zeros(shape), np.zeros(shape, np.float32))
+        num_envs, hops, earlier = shape[0], math.prod(shape[1:]), self.scenario.report.history - 1
+        self.arrays = ReportArrays(
+            np.zeros(num_envs, np.uint64),
+            np.zeros((num_envs, hops), np.float32),
+            np.zeros((num_envs, earlier, hops), np.float32),
+            np.zeros(shape),
+            np.zeros(shape, np.float32),
+        )
 
     @staticmethod
     def entries(scenario: Scenario) -> Iterator[Entry]:
@@ -75,34 +88,30 @@ class CsiReport(Mechanism):
     def steps(self) -> Iterator[Step]:
         setup, report = self.setup, self.scenario.report
         starts = map(setup.layout.start, ("gain_to_noise", "mean_gain_to_noise"))
-        settings = _Settings(
-            report.is_perfect,
-            report.error_db,
-            report.quantisation_db,
-            setup.source.mean_changes,
-            *starts,
-        )
-        yield Stage.OBSERVE, _report.bind(settings, setup.buffer, self.network, self._arrays)
+        errors = report.error_db, report.quantisation_db
+        timing = report.is_perfect, report.delay, report.period
+        settings = _Settings(*timing, *errors, setup.source.mean_changes, *starts)
+        yield Stage.OBSERVE, _report.bind(settings, setup.buffer, self.network, self.arrays)
 
     def exact_entries(self) -> dict[str, np.ndarray]:
         return {"gain_to_noise": self.network.reported_gains}
 
     def record(self, rows: Rows) -> dict[str, Any]:
         return {
-            "gain_to_noise": self._arrays.played_gains[rows].copy(),
-            "_mean_codes": self._arrays.played_mean_codes[rows].copy(),
+            "gain_to_noise": self.arrays.played_gains[rows].copy(),
+            "_mean_codes": self.arrays.played_mean_codes[rows].copy(),
         }
 
     @classmethod
     def why_no_lifetime_bound(cls, scenario: Scenario) -> str | None:
         if scenario.report.is_perfect:
             return None
-        return "The lifetime bound does not hold with late, noisy or quantised reports."
+        return "The lifetime bound does not hold with late, periodic, noisy or quantised reports."
 
     @staticmethod
     def memory_in_pairs(scenario: Scenario) -> float:
-        """A pair takes one more for each 12 subframes of delay, and four more under Doppler."""
-        each = scenario.report.delay / 12 + 4 * scenario.has_doppler
+        """A pair takes one more for each 12 subframes of lookback, and four under Doppler."""
+        each = scenario.report.lookback / 12 + 4 * scenario.has_doppler
         return scenario.primaries * scenario.secondaries * each
 
 
@@ -111,7 +120,7 @@ def _report(
     settings: _Settings,
     buffer: ChannelBuffer,
     network: Network,
-    own: _Arrays,
+    own: ReportArrays,
     start: int,
     stop: int,
 ) -> None:
@@ -127,13 +136,19 @@ def _report(
                 _copy(mean_codes, own.played_mean_codes[b])
         if command == RESTART:
             own.draws[b] = episode_draws(buffer, b, REPORTING)
+            for i in range(own.earlier_codes.shape[1], 0, -1):
+                gains = buffer.recent[
+                    b, slot_before(buffer, b, settings.delay + i * settings.period)
+                ]
+                own.draws[b] = _measure(settings, gains, own.earlier_codes[b, i - 1], own.draws[b])
         if command == RESTART or settings.mean_changes:
             write_codes(buffer.mean[b], mean_codes)
-        write_codes(buffer.recent[b, buffer.episodes[b].newest], codes)
-        read_codes(codes, true_gains)
-        if not settings.is_perfect:
-            late_gains = buffer.recent[b, oldest_slot(buffer, b)]
-            own.draws[b] = _measure(settings, late_gains, codes, own.draws[b])
+        true_codes = codes if settings.is_perfect else own.true_codes[b]
+        write_codes(buffer.recent[b, buffer.episodes[b].newest], true_codes)
+        read_codes(true_codes, true_gains)
+        if not settings.is_perfect and network.subframe[b] % settings.period == 0:
+            gains = buffer.recent[b, slot_before(buffer, b, settings.delay)]
+            own.draws[b] = _measure(settings, gains, codes, own.draws[b])
             read_codes(codes, network.reported_gains[b])
 
 
@@ -144,7 +159,7 @@ def _copy(values: Any, gains: np.ndarray) -> None:
         flat[i] = values[i]
 
 
-@inline
+@subroutine
 def _measure(
     settings: _Settings, gains: np.ndarray, codes: np.ndarray, draws: np.uint64
 ) -> np.uint64:

@@ -53,7 +53,7 @@ class SubframeOutages(Mechanism):
             partner=decision.partner,
             blocks=network.blocks,
         )
-        yield Stage.SCHEDULE, schedule_networks.bind(model, agent, matcher)
+        yield Stage.SCHEDULE, schedule_networks.bind(model, self.agent_job(agent), matcher)
         if control.allocation:
             yield Stage.SCHEDULE, _use_own_levels.bind(network, decision.allocations)
         options, step_db = self.setup.options, self.scenario.radio.power_step_db
@@ -67,15 +67,20 @@ class SubframeOutages(Mechanism):
         price = default_outage_price(self.scenario) if price is None else price
         yield Stage.TRANSMIT, _transmit.bind(model, scale, price, network, self._optimal_blocks)
 
+    def agent_job(self, usual: Job) -> Job:
+        """How the agent's subframe is scheduled. A task that steers the scheme can change that."""
+        return usual
+
     @classmethod
-    def why_no_lifetime_bound(cls, scenario: Scenario) -> None:
+    def why_no_lifetime_bound(cls, scenario: Scenario) -> str | None:
         """This is the requirement that the bound assumes."""
+        return None
 
     def _planning_jobs(self) -> tuple[Job, Job]:
         """The optimum's and the reference's. Where they see the same gains, one solve does both."""
         network, reported = self.network, self._reported
         true = make_solutions(network.true_gains, network.weights, 1.0, True, shared=True)
-        is_same = self.scenario.report.is_perfect and reported.derating == 1
+        is_same = self.scenario.report.is_perfect and self.scenario.derating == 1
         if is_same:
             true = (
                 reported if reported.exactly else reported._replace(exactly=True, exact=true.exact)

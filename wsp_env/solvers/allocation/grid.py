@@ -12,6 +12,7 @@ from wsp_env.physics.link import (
     Pair,
     PairAllocation,
     allocation_at,
+    derated,
     infeasible,
     inverse,
 )
@@ -147,9 +148,16 @@ def feasible_levels(pair: Pair, grid: Grid) -> tuple[int, int]:
 
 
 @subroutine
-def at_full_power(pair: Pair, grid: Grid) -> PairAllocation:
-    """Every transmitter at the top level, with the θ that leaves the weaker link the most SNR."""
-    most_p, most_s = full_snr(pair, grid), pair.ss * grid.p_max
+def at_full_power(pair: Pair, derating: np.ndarray, grid: Grid) -> PairAllocation:
+    """Every transmitter at the top level, if that can serve the pair.
+
+    θ leaves the weaker link the most SNR, with each hop derated by as much more than the others as
+    the four shares in `derating` say.
+    """
+    top = max(derating[0], derating[1], derating[2], derating[3], 1e-300)
+    shares = derating[0] / top, derating[1] / top, derating[2] / top, derating[3] / top
+    planned = derated(pair, shares)
+    most_p, most_s = full_snr(planned, grid), planned.ss * grid.p_max
     best, most_spare = infeasible(), 0.0
     first, last = feasible_levels(pair, grid)
     for level in range(first, last + 1):

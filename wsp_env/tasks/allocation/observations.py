@@ -34,4 +34,4 @@ def _fill(sizes: Sizes, raw: np.ndarray, out: np.ndarray, start: int, stop: int)
             else:
                 for i in range(WIDTH):
                     row[i] = 0
-        finish_rows(sizes.starts, raw[b], out[b])
+        finish_rows(sizes, raw[b], out[b])

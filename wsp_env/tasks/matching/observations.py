@@ -6,7 +6,7 @@ from wsp_env.codings.feature_rows import RowEncoder, Sizes, finish_rows
 from wsp_env.codings.pair_features import PAIR_FEATURES, WIDTH, write_pair_features
 from wsp_env.compilation.programs import KernelCall, step_kernel
 from wsp_env.scenarios.scenario import Scenario
-from wsp_env.simulator.layout import axis_labels
+from wsp_env.simulator.layout import pair_labels
 
 
 class PairRows(RowEncoder):
@@ -17,8 +17,7 @@ class PairRows(RowEncoder):
     @staticmethod
     def row_labels(scenario: Scenario) -> list[str]:
         """See `RowEncoder`."""
-        primaries, secondaries = (axis_labels(scenario, axis) for axis in ("primary", "secondary"))
-        return [f"{primary}, {secondary}" for primary in primaries for secondary in secondaries]
+        return pair_labels(scenario)
 
     def calls(self, raw: np.ndarray, observations: np.ndarray) -> list[KernelCall]:
         """See `ObservationEncoder`."""
@@ -32,4 +31,4 @@ def _fill(sizes: Sizes, raw: np.ndarray, out: np.ndarray, start: int, stop: int)
             for n in range(sizes.secondaries):
                 row = out[b, (m * sizes.secondaries + n) * WIDTH :]
                 write_pair_features(sizes, raw[b], m, n, row)
-        finish_rows(sizes.starts, raw[b], out[b])
+        finish_rows(sizes, raw[b], out[b])

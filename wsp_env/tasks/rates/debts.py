@@ -102,7 +102,7 @@ class FrameDebts(Mechanism):
             (own.expected, even_pace, network.reported_gains),
         ]
         for account, rates, gains in plays[: 2 if own.expected is own.reference else 3]:
-            shared = model, means.derating, network, account
+            shared = model, self.scenario.derating, network, account
             given = means.exactly, own.partner, own.left, rates
             yield Stage.SCHEDULE, schedule_rates.bind(*shared, *given)
             yield Stage.TRANSMIT, credit_links.bind(*shared, gains)

@@ -113,7 +113,7 @@ def _fill(
             row[_LEFT], row[_URGENCY], row[_ALONE] = 2 * left / per_frame - 1, 2 / left, alone
             for account in range(2):
                 row[_SPENT + account] = bounded(codes[spent_at + account] - 1)
-        finish_rows(starts, codes, out[b])
+        finish_rows(sizes, codes, out[b])
 
 
 class DebtRows(RowEncoder):

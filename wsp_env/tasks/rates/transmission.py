@@ -81,7 +81,9 @@ def schedule_rates(
                 power = round_up(grid, required_snr(q_p, 1.0) * inverse(gain) if gain > 0 else 0.0)
                 found = PairAllocation(0.0, power, 0.0, 0.0, 0.0)
             else:
-                pair = derated(pair_of(model, gains, weights, m, n), derating)
+                pair = derated(
+                    pair_of(model, gains, weights, m, n), (derating, derating, derating, derating)
+                )
                 found = _allocate(pair, grid, exactly, asked[PRIMARY], asked[SECONDARY])
             block.partner = n
             block.theta, block.p_p, block.p_r, block.p_s, _ = found

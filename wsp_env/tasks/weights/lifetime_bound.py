@@ -78,11 +78,12 @@ def _true_gains(
 ) -> Iterator[np.ndarray]:
     buffer, source = make_channel(scenario, 1, stream, channel)
     buffer.episodes["seed"], buffer.episodes["episode"], buffer.commands[0] = seed, episode, RESTART
-    draw = source.drawing_step()
-    draw = partial(Program([draw]).run, 0, 1) if isinstance(draw, KernelCall) else draw
+    steps = source.drawing_steps()
+    draws = [partial(Program([s]).run, 0, 1) if isinstance(s, KernelCall) else s for s in steps]
     while True:
-        draw()
-        yield buffer.recent[0, 0].copy()
+        for draw in draws:
+            draw()
+        yield buffer.recent[0, buffer.episodes["newest"][0]].copy()
         buffer.commands[0] = ADVANCE
 
 

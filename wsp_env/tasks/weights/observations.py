@@ -56,7 +56,7 @@ def _fill(
             row[_SPARE] = _FAINT * bounded((mean - sizes.zero) * (GAIN_UNIT_DB / UNIT_DB))
             row[_FADING] = _FAINT * bounded(fading * (GAIN_UNIT_DB / UNIT_DB))
             row[_IS_SR], row[_IS_ST] = _FAINT * (role == SR), _FAINT * (role == ST)
-        finish_rows(starts, raw[b], out[b])
+        finish_rows(sizes, raw[b], out[b])
 
 
 @inline

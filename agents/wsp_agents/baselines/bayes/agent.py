@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from wsp_agents.baselines.analytical import Exact, Reference, direct_power_w
+from wsp_agents.baselines.assumptions import assumed_scenario
 from wsp_agents.baselines.bayes.pairs import LevelChooser, PairReports
 from wsp_agents.interface.adapters import AgentWarning
 from wsp_agents.interface.agent import Decision
@@ -111,7 +112,8 @@ class Bayes(Reference):
                 "its chance of service is that of a relay that decodes. Use margin:DB."
             )
         self._chooser = LevelChooser(
-            _assumed(scenario, self.env.has_own_channel), self.target_outage
+            _assumed(assumed_scenario("bayes", scenario), self.env.has_own_channel),
+            self.target_outage,
         )
         self._made_for = scenario
 

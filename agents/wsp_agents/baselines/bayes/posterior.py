@@ -42,7 +42,7 @@ class Posterior:
 
     def __init__(self, scenario: Scenario) -> None:
         fading, report = scenario.fading, scenario.report
-        rician = 1 / (1 + 10 ** (fading.k_factor_db / 10))
+        rician = 1 / (1 + 10 ** (fading.k_factor_range_db[1] / 10))
         scattered = {"none": 0.0, "rayleigh": 1.0, "rician": rician}[fading.model]
         self._tables = []
         for kept, ends in zip(autocorrelation(scenario, report.delay), MOVING_ENDS, strict=True):
@@ -80,7 +80,7 @@ def _shadowing_change_db(scenario: Scenario, ends: int) -> float:
 
 def _moved_m(scenario: Scenario) -> float:
     """How far a user moves during the report's delay."""
-    return scenario.report.delay * scenario.geometry.speed_m_s * scenario.subframe_s
+    return scenario.report.delay * scenario.top_speed_m_s * scenario.subframe_s
 
 
 def _turns(scenario: Scenario, ends: int) -> tuple[float, ...]:

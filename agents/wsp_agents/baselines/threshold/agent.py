@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from wsp_agents.baselines.assumptions import assumed_scenario
 from wsp_agents.baselines.threshold.filling import Slots, fill
 from wsp_agents.baselines.threshold.forecast import MatchedPairs, make_forecast
 from wsp_agents.baselines.threshold.offers import offers
@@ -49,13 +50,15 @@ class Threshold(Heuristic):
         self._prepare(self.scenario)
 
     def _prepare(self, scenario: Scenario) -> None:
-        self._prepared, self._forecast = scenario, make_forecast(scenario)
+        self._prepared, self._assumed = scenario, assumed_scenario("threshold", scenario)
+        self._forecast = make_forecast(self._assumed)
 
     def decide(self, seen: Observation) -> Decision:
         """The rates."""
         scenario, pairs = seen.scenario, _pairs(seen)
         if scenario is not self._prepared and scenario != self._prepared:
             self._prepare(scenario)
+        scenario = self._assumed
         owed, later = seen.owed.reshape(-1, 2).T, seen.subframes_left.repeat(scenario.primaries) - 1
         # A relayed bit is sent twice, so a primary with a partner owes twice the air time.
         nats = _LN2 * np.stack([np.where(pairs.n < 0, 1, 2), np.ones(len(later))])

@@ -48,7 +48,7 @@ class Fading:
     """Rayleigh or Rician fading. A report has no phase, so its expected cosine stands in."""
 
     def __init__(self, scenario: Scenario) -> None:
-        k = 10 ** (scenario.fading.k_factor_db / 10)
+        k = 10 ** (scenario.fading.k_factor_range_db[1] / 10)
         self._sight = {"none": 1.0, "rayleigh": 0.0, "rician": k / (k + 1)}[scenario.fading.model]
         self._scenario = scenario
 

@@ -1,0 +1,71 @@
+"""The scheme on the report less the agent's margins."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from wsp_env.channels.buffer import ADVANCE
+from wsp_env.compilation.programs import step_kernel
+from wsp_env.scenarios.scenario import Scenario
+from wsp_env.simulator.mechanisms.base import Stage, Step
+from wsp_env.simulator.mechanisms.outages import SubframeOutages
+from wsp_env.simulator.number_codes import gain_of
+from wsp_env.simulator.state import Network
+from wsp_env.solvers.pair_solutions import make_solutions
+from wsp_env.solvers.scheduler import ALWAYS, AT_FRAME_START, Job
+
+_NEPERS = math.log(10) / 10  # in one dB
+
+
+class ScheduleWithMargins(SubframeOutages):
+    """A link that looks infeasible is offered at full power, as long as there is hope for it.
+
+    On an imperfect report there is hope if the best of each hop's report and mean would serve it.
+    """
+
+    def steps(self) -> Iterator[Step]:
+        network, scenario, shape = self.network, self.scenario, self.network.true_gains.shape
+        solutions = make_solutions(
+            np.zeros(shape), network.weights, 1.0, scenario.method == "exact"
+        )
+        self._with_margins = solutions = solutions._replace(derating=np.zeros(shape))
+        arrays = self.setup.decision.margins_db, solutions.gains, solutions.derating
+        settings = scenario.derating, scenario.report.is_perfect
+        mean_at = self.setup.layout.start("mean_gain_to_noise")
+        flat = (array.reshape(len(array), -1) for array in (network.reported_gains, *arrays))
+        yield Stage.SCHEDULE, _apply_margins.bind(network, *settings, mean_at, *flat)
+        yield from super().steps()
+
+    def agent_job(self, usual: Job) -> Job:
+        own = self._with_margins
+        return usual._replace(
+            solutions=own, allocations=own.newton, solve=ALWAYS, match=AT_FRAME_START
+        )
+
+    @classmethod
+    def why_no_lifetime_bound(cls, scenario: Scenario) -> str:
+        return "The lifetime bound is for the weights task; a negative margin can leave links out."
+
+
+@step_kernel
+def _apply_margins(
+    network: Network,
+    scenario_derating: float,
+    is_perfect: bool,
+    mean_at: int,
+    reported: np.ndarray,
+    margins_db: np.ndarray,
+    hoped_for: np.ndarray,
+    derating: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """The gains to plan on are written as a share of the best that can be hoped for."""
+    for b in range(start, stop):
+        for i in range(reported.shape[1] * (network.commands[b] == ADVANCE)):
+            planned = reported[b, i] * scenario_derating * math.exp(-_NEPERS * margins_db[b, i])
+            best = max(planned, reported[b, i])
+            if not is_perfect:
+                best = max(best, gain_of(network.observation[b, mean_at + i]))
+            hoped_for[b, i], derating[b, i] = best, planned / best if best > 0 else 1.0
