@@ -87,13 +87,14 @@ def intercept_compilation(dispatcher: Any, handler: Callable[..., Any]) -> None:
 
 
 def describe_target(dispatcher: Any) -> str:
-    """The platform, the processor and its features, and Numba's settings."""
+    """The platform, the processor and its features, Numba's settings and the kernel's options."""
+    options = sorted(dispatcher.targetoptions.items())
     settings = {
         name: value
         for name, value in sorted(vars(numba.config).items())
         if name.isupper() and not any(word in name for word in ("CACHE", "THREAD", "CUDA"))
     }
-    return repr((dispatcher.targetctx.codegen().magic_tuple(), settings))
+    return repr((dispatcher.targetctx.codegen().magic_tuple(), settings, options))
 
 
 def use_unique_symbols() -> None:

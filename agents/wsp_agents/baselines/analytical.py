@@ -1,10 +1,12 @@
 """The letter's scheme, its variants, and the simplest baselines. Each uses public names only."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from wsp_agents.interface.agent import Heuristic
+from wsp_agents.interface.dial import Dial
 from wsp_env import (
     Allocation,
     InputError,
@@ -98,6 +100,10 @@ class Margin(Reference):
     def match(self, seen: Observation, gains: np.ndarray, pairs: Allocation) -> np.ndarray:
         """See `Reference`."""
         return super().match(seen, gains * self._factor, pairs)
+
+    def dial(self, target_outage: float) -> Dial:
+        """The margin."""
+        return Dial("margin (dB)", 0.0, self.margin_db or 0.0, 100.0, partial(Margin, self.env))
 
 
 class EvenPace(Heuristic):

@@ -1,8 +1,10 @@
 """The simplest rule of the Margins task."""
 
+from functools import partial
 from typing import Any
 
 from wsp_agents.interface.agent import Decision, Heuristic
+from wsp_agents.interface.dial import Dial
 from wsp_env import Observation
 from wsp_env.toolkit import LEAST_MARGIN_DB, MOST_MARGIN_DB, number
 
@@ -17,3 +19,8 @@ class FixedMargin(Heuristic):
     def decide(self, seen: Observation) -> Decision:
         """See `Heuristic`."""
         return {"margins_db": self.margin_db}
+
+    def dial(self, target_outage: float) -> Dial:
+        """The margin."""
+        limits = LEAST_MARGIN_DB, self.margin_db, MOST_MARGIN_DB
+        return Dial("margin (dB)", *limits, partial(FixedMargin, self.env))
