@@ -61,7 +61,7 @@ def test_a_version_1_run_acts_as_it_did():
     np.testing.assert_allclose(action, [0.359179, 0.519239, 0.481564, 0.500594], atol=1e-5)
 
 
-def test_a_version_1_run_resumes_in_its_own_coordinates(tmp_path):
+def test_a_version_1_run_resumes_in_its_own_codings(tmp_path):
     folder = shutil.copytree(STORED / "resumable-v1", tmp_path / "run")
     before = read_run(folder)
     after = train("joint", out=folder, steps=256, resume=True, scorings=1)

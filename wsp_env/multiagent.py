@@ -48,7 +48,7 @@ class PairsEnv(ParallelEnv):
         if scenario is None:
             scenario = {"base": find_task(task).scenario, "primaries": 4, "secondaries": 4}
         self._env = env = SpectrumEnv(scenario, env_id=task, **options)
-        self._seats = seats = Seats(env.coordinates)
+        self._seats = seats = Seats(env.codings)
         self.render_mode, self.possible_agents = env.render_mode, seats.names
         self.agents: list[str] = []
         self.state_space = env.observation_space
@@ -112,8 +112,8 @@ class PairsEnv(ParallelEnv):
         self._env.close()
 
     def _observe(self, state: np.ndarray) -> dict[str, np.ndarray]:
-        if self._seats.coordinates is not self._env.coordinates:  # the scenario has changed
-            self._seats = Seats(self._env.coordinates)
+        if self._seats.codings is not self._env.codings:  # the scenario has changed
+            self._seats = Seats(self._env.codings)
         return dict(zip(self.possible_agents, self._seats.observe(state), strict=True))
 
     def _join(self, actions: dict[str, ArrayLike]) -> np.ndarray:

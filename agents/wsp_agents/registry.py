@@ -23,7 +23,7 @@ from wsp_agents.baselines.bayes.agent import Bayes
 from wsp_agents.baselines.contract import Contract
 from wsp_agents.baselines.fixed_margin import FixedMargin
 from wsp_agents.baselines.threshold.agent import Threshold
-from wsp_agents.external.find_coordinates import agent_from_description
+from wsp_agents.external.find_codings import agent_from_description
 from wsp_agents.external.model_files import ModelFiles, find_files, load_model
 from wsp_agents.external.policies import is_model, is_policy
 from wsp_agents.interface.adapters import AdaptedAgent, PolicyDescription, remember_origin
@@ -111,7 +111,7 @@ def _named(name: str, env: Any, seed: int | None) -> Agent:
     if name == "random":
         return Random(env, seed)
     if kind in _BUILT_IN:
-        task = env.coordinates.task
+        task = env.codings.task
         if entry := _suited(kind, task):
             return call_with_numbers(name, entry.make, env)
         raise InputError(
@@ -166,7 +166,7 @@ def _reads_observations(factory: Any) -> bool:
 
 def _as_agent(name: str, made: Any, env: Any) -> Agent:
     if not hasattr(made, "predict") and callable(getattr(made, "weights", None)):
-        if not env.coordinates.task.control.weights:
+        if not env.codings.task.control.weights:
             raise InputError(
                 f"'{name}' is a weight policy. Use it as the agent of the weights task, or as the "
                 f"weight policy of {env.task} (--weight-policy, or weight_policy= in Python)."
@@ -192,6 +192,6 @@ def _loaded(description: PolicyDescription) -> PolicyDescription:
     if not (files := saved_files(Path(description.policy))):
         raise InputError(
             f"{description.policy} is no Stable-Baselines3 zip, nor a folder with one. A run or a "
-            "built-in agent knows its own coordinates, so name it without adapt."
+            "built-in agent knows its own codings, so name it without adapt."
         )
     return replace(description, policy=load_model(files))

@@ -7,8 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from wsp_agents.interface.adapters import AdaptedAgent as Adapted
-from wsp_agents.interface.adapters import AgentWarning
+from wsp_agents.interface.adapters import AdaptedAgent, AgentWarning
 from wsp_agents.interface.agent import unwrap
 from wsp_env import Scenario
 from wsp_env.errors import InputError
@@ -34,7 +33,7 @@ class TransferWarning(AgentWarning):
 def transfer_note(agent: Any, env: Any) -> str | None:
     """A sentence on what differs, if the agent knows its setting and `env` has another."""
     env, parts = unwrap(env), {}
-    if isinstance(agent, Adapted) and agent.source is not None:
+    if isinstance(agent, AdaptedAgent) and agent.source is not None:
         model = agent.source.policy
         agent = model if getattr(model, "scenario", None) else getattr(model, "policy", None)
     run: Any = getattr(agent, "run", None)
@@ -52,7 +51,7 @@ def transfer_note(agent: Any, env: Any) -> str | None:
         found = [text for text in found if not text.startswith("weight_policy")]
         found += varied_differences(made_for, env.scenario) + _never_drawn(made_for, env)
     else:
-        found += scenario_differences(env.coordinates.task, made_for, env.scenario)
+        found += scenario_differences(env.codings.task, made_for, env.scenario)
     if not found:
         return None
     return (
@@ -99,7 +98,7 @@ def _never_drawn(made_for: dict[str, Any], env: Any) -> list[str]:
     scenario, found = env.scenario, []
     if scenario.trace is not None and "trace" not in made_for:
         found.append("no trace")
-    crowded = scenario.primaries > scenario.secondaries and env.coordinates.task.control.matching
+    crowded = scenario.primaries > scenario.secondaries and env.codings.task.control.matching
     if crowded and made_for["primaries"] <= made_for["secondaries"]:
         found.append("no more primaries than secondaries")
     return found

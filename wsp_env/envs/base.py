@@ -74,14 +74,14 @@ class SpectrumEnvBase:
         self._spec = spec
 
     @property
-    def coordinates(self) -> Codings:
+    def codings(self) -> Codings:
         """The id, the action type and the scenario, which are all that an agent needs."""
-        return self._core.coordinates
+        return self._core.codings
 
     @property
     def task(self) -> str:
         """The task's name."""
-        return self.coordinates.task.name
+        return self.codings.task.name
 
     @task.setter
     def task(self, value: str) -> None:
@@ -90,7 +90,7 @@ class SpectrumEnvBase:
     @property
     def action_type(self) -> str:
         """box, discrete or indexed."""
-        return self.coordinates.action_type
+        return self.codings.action_type
 
     @action_type.setter
     def action_type(self, value: str) -> None:
@@ -99,7 +99,7 @@ class SpectrumEnvBase:
     @property
     def scenario(self) -> Scenario:
         """The scenario in play. One that is assigned takes over at the next full restart."""
-        return self.coordinates.scenario
+        return self.codings.scenario
 
     @scenario.setter
     def scenario(self, change: ScenarioSource) -> None:
@@ -113,14 +113,14 @@ class SpectrumEnvBase:
     @property
     def observation_names(self) -> list[str]:
         """What each index of an observation means, as `name[where]: meaning and scaling`."""
-        return self.coordinates.observations.names()
+        return self.codings.observations.names()
 
     def encode_action(self, observation: ArrayLike, **decision: ArrayLike | None) -> np.ndarray:
         """The action for `partner`, `theta`, `power_w`, `weights`, `rates` or `margins_db`.
 
         See `Codings.encode_action`.
         """
-        return self.coordinates.encode_action(observation, **decision)
+        return self.codings.encode_action(observation, **decision)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """As in Gymnasium, but a setting comes here and is not left on a wrapper."""

@@ -70,9 +70,9 @@ class EnvCore:
         refuse_unknown_arguments("The environment", overrides, type(env).__init__, EnvCore)
         task = find_task(env_id)
         scenario = load_scenario(task.scenario if scenario is None else scenario, **overrides)
-        self.coordinates = Codings(env_id, scenario, action_type)
-        self._reward_option = RewardOption(self.coordinates, reward, death, outage_price)
-        self._power_offset_db = checked_power_offset(self.coordinates, power_offset_db)
+        self.codings = Codings(env_id, scenario, action_type)
+        self._reward_option = RewardOption(self.codings, reward, death, outage_price)
+        self._power_offset_db = checked_power_offset(self.codings, power_offset_db)
         if weight_policy is not None and task.control.weights:
             raise InputError("In Weights the agent sets the weights. Make the policy the agent.")
         self._env, env._core = env, self
@@ -161,11 +161,11 @@ class EnvCore:
         """(B, choices) the masks for the coming subframe."""
         if not self.started:
             raise ResetNeeded("Call reset() before action_masks().")
-        return self.coordinates.action_masks(self.simulator.seen())
+        return self.codings.action_masks(self.simulator.seen())
 
     def _make_simulator(self) -> Simulator:
-        task, policy = self.coordinates.task, self._weight_policy
-        scenario = self.coordinates.scenario
+        task, policy = self.codings.task, self._weight_policy
+        scenario = self.codings.scenario
         for sentence in filter(None, [task.why_idle(scenario), *task.unused_keys(scenario)]):
             warnings.warn(sentence, stacklevel=2)
         if self.has_own_channel:
@@ -180,7 +180,7 @@ class EnvCore:
             scenario,
             task.control,
             task.all_mechanisms,
-            (self.coordinates.actions, self.coordinates.observations),
+            (self.codings.actions, self.codings.observations),
             make_channel(scenario, self._num_envs, self._stream, self._channel),
             Options(
                 self._reward_option.death_terminates,
@@ -213,7 +213,7 @@ class EnvCore:
                 raise InputError(
                     "The sub-environments share one scenario. Reset them all to change it."
                 )
-            scenario = changed_scenario(self._queued or self.coordinates.scenario, change)
+            scenario = changed_scenario(self._queued or self.codings.scenario, change)
             self._check_change(scenario)
             return scenario
         if self._queued is not None and not mask.all():
@@ -226,7 +226,7 @@ class EnvCore:
         return self._queued
 
     def _check_change(self, scenario: Scenario) -> None:
-        old, new = self.coordinates, self.coordinates.on(scenario)
+        old, new = self.codings, self.codings.on(scenario)
         self._reward_option.check(scenario)
         sizes = [(s.primaries, s.secondaries) for s in (old.scenario, scenario)]
         same_size = sizes[0] == sizes[1] and old.observations.size == new.observations.size
@@ -247,8 +247,8 @@ class EnvCore:
         try:
             if self._has_played:
                 self._earlier = self.simulator
-            self.coordinates, self._queued, self._has_played = (
-                self.coordinates.on(scenario),
+            self.codings, self._queued, self._has_played = (
+                self.codings.on(scenario),
                 None,
                 False,
             )

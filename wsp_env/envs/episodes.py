@@ -24,7 +24,7 @@ def play_episodes(
     env.reset(seed=[seed] * env.num_envs, options={"episode": np.array(episodes)})
     simulator, ended = core.simulator, np.zeros(env.num_envs, bool)
     while not ended.all():
-        actions = core.coordinates.read(act(simulator.observations.copy()), (env.num_envs,))
+        actions = core.codings.read(act(simulator.observations.copy()), (env.num_envs,))
         core.step(actions, wait=ended)
         running = np.flatnonzero(~ended)
         ended = simulator.network.outcome["terminated"] | simulator.network.outcome["truncated"]

@@ -20,21 +20,21 @@ class RewardOption:
 
     def __init__(
         self,
-        coordinates: Codings,
+        codings: Codings,
         reward: RewardFunction | str | None,
         death: str | None,
         outage_price: float | None,
     ) -> None:
-        task, default = coordinates.task, coordinates.version.reward
+        task, default = codings.task, codings.version.reward
         self._reward = chosen = find_reward(default if reward is None else reward)
         self.is_own, self.is_compiled = chosen.pays_for_living is None, chosen.compiled
         self.field = chosen.name if chosen.compiled else REWARDS["regret"].name
         if not self.is_own and chosen.name not in task.rewards:
             raise InputError(
-                f"The '{chosen.name}' reward does not apply to {coordinates.env_id}. "
+                f"The '{chosen.name}' reward does not apply to {codings.env_id}. "
                 f"Choose from: {', '.join(task.rewards)}."
             )
-        self.check(coordinates.scenario)
+        self.check(codings.scenario)
         self.outage_price = (
             None if outage_price is None else number("outage_price", outage_price, 0)
         )

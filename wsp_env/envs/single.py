@@ -40,8 +40,8 @@ class SpectrumEnv(SpectrumEnvBase, gym.Env):
         self.metadata = dict(self.metadata)
         self.render_mode, self._viewer = checked_mode(render_mode), Viewer()
         self._core = EnvCore(self, env_id or self.default_id, 1, scenario, **options)
-        self.observation_space = self.coordinates.observation_space()
-        self.action_space = self.coordinates.action_space()
+        self.observation_space = self.codings.observation_space()
+        self.action_space = self.codings.action_space()
         warn_of_time_limit(self.scenario)
         self._running = False
 
@@ -70,7 +70,7 @@ class SpectrumEnv(SpectrumEnvBase, gym.Env):
         if not self._running:
             raise ResetNeeded("Call reset() before step(), and again after an episode ends.")
         core = self._core
-        rewards = core.step(core.coordinates.read(action, ()))
+        rewards = core.step(core.codings.read(action, ()))
         *totals, reward, terminated, truncated = core.reported.item(0)
         self._running = not (terminated or truncated)
         if self.render_mode == "human":

@@ -47,8 +47,8 @@ class SpectrumVectorEnv(SpectrumEnvBase, VectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = checked_mode(render_mode)
         self._core = EnvCore(self, env_id or self.default_id, self.num_envs, scenario, **options)
-        self.single_observation_space = self.coordinates.observation_space()
-        self.single_action_space = self.coordinates.action_space()
+        self.single_observation_space = self.codings.observation_space()
+        self.single_action_space = self.codings.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._ended = np.zeros(self.num_envs, bool)
@@ -88,7 +88,7 @@ class SpectrumVectorEnv(SpectrumEnvBase, VectorEnv):
             raise ResetNeeded("Call reset() on every sub-environment before step().")
         if restarted is not None and self.autoreset_mode == AutoresetMode.DISABLED:
             raise ResetNeeded("Episodes have ended. Call reset(options={'reset_mask': ended}).")
-        rewards = core.step(core.coordinates.read(actions, (self.num_envs,)), restarted)
+        rewards = core.step(core.codings.read(actions, (self.num_envs,)), restarted)
         outcome = core.simulator.network.outcome
         rewards = core.compiled_rewards if rewards is None else rewards
         terminated, truncated = outcome["terminated"].copy(), outcome["truncated"].copy()

@@ -97,14 +97,14 @@ class Codings:
         return self._encode(seen, wanted, leading)
 
     def convert_observation(self, observation: ArrayLike) -> np.ndarray:
-        """Observations of any id of the same task, in these coordinates."""
+        """Observations of any id of the same task, in these codings."""
         seen, leading = self._decode(observation)
         return self.observations.encode(seen.raw).reshape(*leading, -1)
 
     def convert_action(
         self, action: ArrayLike, source: "Codings", observation: ArrayLike
     ) -> np.ndarray:
-        """The actions in these coordinates that decide what `action` does in `source`."""
+        """The actions in these codings that decide what `action` does in `source`."""
         seen, leading = self._decode(observation)
         values = source.read(action, leading).reshape(len(seen.raw), -1)
         return self._encode(seen, decode_decision(source.actions, seen, values), leading)

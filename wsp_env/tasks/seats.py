@@ -11,22 +11,22 @@ from wsp_env.tasks.codings import Codings, decode_observation
 class Seats:
     """A seat for each primary, or for each of the M×N pairs, as the task says."""
 
-    def __init__(self, coordinates: Codings) -> None:
-        scenario, task = coordinates.scenario, coordinates.task
+    def __init__(self, codings: Codings) -> None:
+        scenario, task = codings.scenario, codings.task
         if task.seats is None:
             raise InputError(f"{task.name.title()} is not split between pairs.")
-        self.coordinates, self._by_primary = coordinates, task.seats == "primaries"
+        self.codings, self._by_primary = codings, task.seats == "primaries"
         shape = (scenario.primaries, scenario.secondaries)[: 1 if self._by_primary else 2]
         self.names = ["_".join(map(str, ("pair", *seat))) for seat in np.ndindex(shape)]
         one = {"primaries": 1, "secondaries": 1, "weights": (1.0, 1.0, 1.0), "battery_j": np.inf}
-        self.one = coordinates.on(scenario.model_copy(update=one))  # a seat's coordinates
-        whole, own = coordinates.action_shape, self.one.action_shape
+        self.one = codings.on(scenario.model_copy(update=one))  # a seat's codings
+        whole, own = codings.action_shape, self.one.action_shape
         if not own or whole != (len(self.names) * own[0],):
             raise InputError(
-                f"Pairs cannot share an action_type='{coordinates.action_type}' action of "
+                f"Pairs cannot share an action_type='{codings.action_type}' action of "
                 f"{task.name.title()}. Use action_type='box'."
             )
-        layout, sizes = coordinates.observations.layout, (scenario.primaries, scenario.secondaries)
+        layout, sizes = codings.observations.layout, (scenario.primaries, scenario.secondaries)
         self._indices = np.reshape(
             [layout.indices_of_pair(*p) for p in np.ndindex(sizes)], (*sizes, -1)
         )
@@ -42,7 +42,7 @@ class Seats:
 
     def observe(self, observation: ArrayLike) -> np.ndarray:
         """(..., seats, size) each seat's part of the network's (..., size) observations."""
-        seen = decode_observation(observation, self.coordinates.scenario)
+        seen = decode_observation(observation, self.codings.scenario)
         parts = seen.raw[..., self._indices]
         if self._by_primary:
             partner = seen.partner[..., None]

@@ -27,7 +27,7 @@ class Reference(Heuristic):
     def decide(self, seen: Observation) -> dict[str, Any]:
         """Every pair's allocation, so that a supplied or held pair finds its own."""
         pairs = self.allocate(seen, seen.gain_to_noise)
-        matches = self.env.coordinates.task.control.matching
+        matches = self.env.codings.task.control.matching
         partner = self.match(seen, seen.gain_to_noise, pairs) if matches else None
         return {"partner": partner, "theta": pairs.theta, "power_w": pairs.power_w}
 
@@ -119,7 +119,7 @@ class Random:
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         self.env, self._rng = env, np.random.default_rng(seed)
-        self._space: Any = env.coordinates.action_space()
+        self._space: Any = env.codings.action_space()
 
     def predict(
         self,

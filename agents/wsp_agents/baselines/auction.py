@@ -70,7 +70,7 @@ class Auction(Reference):
         super().__init__(env)
         if eps is not None and not 0 < eps < math.inf:
             raise InputError(f"In auction:EPS, EPS is a positive number of watts, not {eps:g}.")
-        if eps is not None and not self.env.coordinates.task.control.matching:
+        if eps is not None and not self.env.codings.task.control.matching:
             warnings.warn(
                 "In auction:EPS, EPS has no effect here: the task supplies the matching.",
                 AgentWarning,

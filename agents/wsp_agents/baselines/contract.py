@@ -17,7 +17,7 @@ class Contract(Reference):
     def decide(self, seen: Observation) -> Decision:
         """Where the task supplies the allocation, that is the only offer."""
         scenario, weights, radio = seen.scenario, seen.pair_weights, seen.scenario.radio
-        if self.env.coordinates.task.control.allocation:
+        if self.env.codings.task.control.allocation:
             terms = best_offers(seen.gain_to_noise, weights, scenario.qos, radio, scenario.protocol)
         else:
             terms = self.allocate(seen, seen.gain_to_noise)

@@ -14,10 +14,10 @@ import gymnasium as gym
 import numpy as np
 
 from wsp_agents.datasets.writer import add_episodes
-from wsp_agents.episodes.own_coordinates import (
-    candidate_coordinates,
+from wsp_agents.episodes.own_codings import (
+    candidate_codings,
     find_wrapped_policy,
-    play_in_own_coordinates,
+    play_in_own_codings,
     resized_agent,
 )
 from wsp_agents.interface.adapters import AdaptedAgent, AgentWarning, PolicyDescription, label_of
@@ -117,7 +117,7 @@ def record_dataset(
                 on_episode()
         return type(dataset)(target / "data")
 
-    dataset, _, notes = play_in_own_coordinates(candidate_coordinates(actor, usual, said), record)
+    dataset, _, notes = play_in_own_codings(candidate_codings(actor, usual, said), record)
     for guess in notes:
         warnings.warn(guess, AgentWarning, stacklevel=2)
     return dataset

@@ -63,7 +63,7 @@ class Rollout(NamedTuple):
 
 
 def roll_out(
-    coordinates: Codings,
+    codings: Codings,
     options: dict[str, Any],
     agent: Agent,
     episodes: int,
@@ -79,9 +79,9 @@ def roll_out(
         skip_ended: show the agent only the episodes that are running. This is faster, but an
             episode then changes its row, so it is for agents that remember nothing.
     """
-    scenario, spec = coordinates.scenario, gym.spec(coordinates.env_id)
-    options = options | {"scenario": scenario, "action_type": coordinates.action_type}
-    totals = _Totals(scenario, episodes, by_credit=coordinates.task.control.rates)
+    scenario, spec = codings.scenario, gym.spec(codings.env_id)
+    options = options | {"scenario": scenario, "action_type": codings.action_type}
+    totals = _Totals(scenario, episodes, by_credit=codings.task.control.rates)
     caller, seconds = PredictCaller(agent), list[float]()
 
     def play(numbers: range) -> None:
@@ -102,7 +102,7 @@ def roll_out(
             watch(numbers.start + running, subframes)
 
     pairs = scenario.primaries * scenario.secondaries
-    most, done = max(1, min(_BATCH_PAIRS // pairs, coordinates.task.max_num_envs(scenario))), 0
+    most, done = max(1, min(_BATCH_PAIRS // pairs, codings.task.max_num_envs(scenario))), 0
     while done < episodes:
         numbers = range(done, min(done + (most if caller.batched else 1), episodes))
         try:

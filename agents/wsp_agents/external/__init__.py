@@ -1,1 +1,1 @@
-"""Other people's models: finding the coordinates that they play in, and playing them there."""
+"""Other people's models: finding the codings that they play in, and playing them there."""

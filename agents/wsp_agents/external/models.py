@@ -70,7 +70,7 @@ def read_model(policy: Any) -> ExternalModel:
     model, venv = ExternalModel(policy), policy.get_env()
     read_last_observations(model, vars(policy))
     if (env := training_env(policy)) is not None:
-        model.env_id = env.coordinates.env_id
+        model.env_id = env.codings.env_id
     while hasattr(venv, "venv"):
         _read_outer(model, venv)
         venv = venv.venv

@@ -44,12 +44,12 @@ def as_agent(policy: Any, observation_space: Space, action_space: Space) -> Agen
     return kind(policy, observation_space, action_space)
 
 
-def masks_in(coordinates: Codings) -> Masks:
+def masks_in(codings: Codings) -> Masks:
     """The environment's `action_masks`, worked out from its observations."""
 
     def masks(observation: Any) -> np.ndarray:
-        seen = decode_observation(np.atleast_2d(observation), coordinates.scenario)
-        return coordinates.action_masks(seen).reshape(*np.shape(observation)[:-1], -1)
+        seen = decode_observation(np.atleast_2d(observation), codings.scenario)
+        return codings.action_masks(seen).reshape(*np.shape(observation)[:-1], -1)
 
     return masks
 

@@ -27,13 +27,13 @@ _ERASED = (
 )
 
 
-def lacks_statistics(model: ExternalModel, coordinates: Codings) -> bool:
-    """Whether it learnt on observations that these coordinates never give."""
+def lacks_statistics(model: ExternalModel, codings: Codings) -> bool:
+    """Whether it learnt on observations that these codings never give."""
     if model.normalises:
         return False
     if not isinstance(model.last_seen, np.ndarray):
         return bool(model.had_statistics)
-    return _decoded(model.last_seen, coordinates) is None
+    return _decoded(model.last_seen, codings) is None
 
 
 def warn_if_erased(model: ExternalModel) -> None:
@@ -42,7 +42,7 @@ def warn_if_erased(model: ExternalModel) -> None:
         warnings.warn(_ERASED, AgentWarning, stacklevel=2)
 
 
-def check_wrapped_statistics(model: ExternalModel, coordinates: Codings, env: Any) -> None:
+def check_wrapped_statistics(model: ExternalModel, codings: Codings, env: Any) -> None:
     """For a wrapped `env` that does not normalise observations, though it may change them."""
     if user_wrappers.has_vec_normalize(env):  # the user says that only rewards were normalised
         return
@@ -51,10 +51,10 @@ def check_wrapped_statistics(model: ExternalModel, coordinates: Codings, env: An
         last, original = model.last_seen, model.last_original
         altered = is_outside(model, last) and not is_outside(model, original)
         lost = altered or (
-            lacks_statistics(model, coordinates) and _decoded(original, coordinates) is not None
+            lacks_statistics(model, codings) and _decoded(original, codings) is not None
         )
     else:
-        lost = model.had_statistics and lacks_statistics(model, coordinates)
+        lost = model.had_statistics and lacks_statistics(model, codings)
     if lost and hasattr(env, "step_wait"):  # a wrapper of the user's own may apply them
         warnings.warn(
             f"Unless wrap normalises, this score is wrong. {MISSING_STATISTICS}", AgentWarning, 2
@@ -70,19 +70,19 @@ def is_outside(model: ExternalModel, observations: Any) -> bool:
     return not all(map(model.spaces[0].contains, observations))
 
 
-def check_own_task(model: ExternalModel, coordinates: Codings) -> None:
+def check_own_task(model: ExternalModel, codings: Codings) -> None:
     """Tell apart tasks with equal spaces, as Allocation-v0 and Matching-v0 with 4 secondaries.
 
     At the start of a frame an observation shows a matching only if the task supplies it.
     """
-    if (other := next(_ids_with_equal_spaces(coordinates), None)) is None:
+    if (other := next(_ids_with_equal_spaces(codings), None)) is None:
         return
-    seen = _decoded(model.last_seen, coordinates) or _decoded(model.last_original, coordinates)
+    seen = _decoded(model.last_seen, codings) or _decoded(model.last_original, codings)
     starts = np.zeros(0, bool)
     if seen is not None:
         starts = seen.frame_position == 0
-    chooses = coordinates.task.control.matching
-    say = f"Choose its own task, or pass adapt(model, env_id='{coordinates.env_id}') if this is it."
+    chooses = codings.task.control.matching
+    say = f"Choose its own task, or pass adapt(model, env_id='{codings.env_id}') if this is it."
     if seen is None or not starts.any() or chooses == other.task.control.matching:
         warnings.warn(
             f"Its spaces also fit {other.env_id}, and it does not show which it learnt. {say}",
@@ -92,33 +92,33 @@ def check_own_task(model: ExternalModel, coordinates: Codings) -> None:
     elif chooses == (seen.partner[starts] >= 0).any():
         raise InputError(
             f"The model's last observations are those of {other.env_id}, which has the same spaces "
-            f"as {coordinates.env_id}. {say}"
+            f"as {codings.env_id}. {say}"
         )
 
 
-def _ids_with_equal_spaces(coordinates: Codings) -> Iterator[Codings]:
+def _ids_with_equal_spaces(codings: Codings) -> Iterator[Codings]:
     """The ids of other tasks that have the same spaces."""
-    own = coordinates.observation_space()
-    for env_id in (env_id for env_id in ENV_IDS if env_id not in coordinates.task.env_ids):
+    own = codings.observation_space()
+    for env_id in (env_id for env_id in ENV_IDS if env_id not in codings.task.env_ids):
         try:
-            other = Codings(env_id, coordinates.scenario, coordinates.action_type)
+            other = Codings(env_id, codings.scenario, codings.action_type)
         except InputError:
             continue
-        same_actions = other.action_space() == coordinates.action_space()
+        same_actions = other.action_space() == codings.action_space()
         if same_actions and same_box(other.observation_space(), own.low, own.high):
             yield other
 
 
-def _decoded(observations: Any, coordinates: Codings) -> Observation | None:
-    """The saved observations, or the newest of each stack, if these coordinates could give them."""
+def _decoded(observations: Any, codings: Codings) -> Observation | None:
+    """The saved observations, or the newest of each stack, if these codings could give them."""
     if not isinstance(observations, np.ndarray):
         return None
-    space = coordinates.observation_space()
+    space = codings.observation_space()
     newest = observations.reshape(len(observations), -1)[:, -space.low.size :]
     if newest.shape[1] < space.low.size or ((newest < space.low) | (newest > space.high)).any():
         return None
     try:
-        seen = decode_observation(newest, coordinates.scenario)
+        seen = decode_observation(newest, codings.scenario)
     except InputError:
         return None
     return seen if np.allclose(seen.weights.max(axis=-1), 1) else None

@@ -75,16 +75,16 @@ def label_of(thing: Any) -> str | None:
 
 
 class AgentOrigin(NamedTuple):
-    """The coordinates that an agent was made for, and how to make it for another environment."""
+    """The codings that an agent was made for, and how to make it for another environment."""
 
-    coordinates: Codings
+    codings: Codings
     remake: Callable[[Any], Agent]
 
 
 def remember_origin(agent: Any, env: Any, remake: Callable[[Any], Agent]) -> None:
     """Leave an `AgentOrigin` on the agent, if it takes attributes."""
     with contextlib.suppress(AttributeError, ValueError):
-        agent._wsp_origin = AgentOrigin(env.coordinates, remake)
+        agent._wsp_origin = AgentOrigin(env.codings, remake)
 
 
 def origin_of(agent: Any) -> AgentOrigin | None:
@@ -96,7 +96,7 @@ def origin_of(agent: Any) -> AgentOrigin | None:
 class AdaptedAgent:
     """An agent that knows its own id and action type, and so plays any id of the same task.
 
-    Scoring plays `policy` in its own coordinates. In `env`, its observations and actions are
+    Scoring plays `policy` in its own codings. In `env`, its observations and actions are
     converted.
     """
 
@@ -121,7 +121,7 @@ class AdaptedAgent:
         deterministic: bool = False,
     ) -> tuple[np.ndarray, Any]:
         """The action for one observation, or the actions for a batch."""
-        here = self._env.coordinates
+        here = self._env.codings
         if self._own.scenario is not here.scenario:
             self._own = self._own.on(here.scenario)
             self.policy = self.rebuild(self._own) if self.rebuild else self.policy

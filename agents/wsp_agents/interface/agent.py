@@ -51,9 +51,9 @@ class Heuristic(ABC):
     ) -> tuple[np.ndarray, None]:
         """The action for one observation, or the actions for a batch."""
         codes = np.atleast_1d(real_array("The observation", observation))
-        batch, coordinates = codes.reshape(-1, codes.shape[-1]), self.env.coordinates
-        decision = self.decide(decode_observation(batch, coordinates.scenario))
-        actions = coordinates.encode_action(batch, **decision)
+        batch, codings = codes.reshape(-1, codes.shape[-1]), self.env.codings
+        decision = self.decide(decode_observation(batch, codings.scenario))
+        actions = codings.encode_action(batch, **decision)
         return actions.reshape(codes.shape[:-1] + actions.shape[1:])[()], None
 
 
@@ -72,32 +72,32 @@ class WeightAgent(Heuristic):
 class EnvironmentView:
     """What agents may use of a wsp environment, for one that cannot be reached as an object.
 
-    `source` is a vector environment of single ones, or just coordinates.
+    `source` is a vector environment of single ones, or just codings.
     """
 
     def __init__(self, source: Any) -> None:
         self._source = source
 
     @property
-    def coordinates(self) -> Codings:
+    def codings(self) -> Codings:
         """Asked for each time, since the scenario can change at a reset."""
         source = self._source
-        return source if isinstance(source, Codings) else source.get_attr("coordinates")[0]
+        return source if isinstance(source, Codings) else source.get_attr("codings")[0]
 
     @property
     def scenario(self) -> Scenario:
         """The scenario in play."""
-        return self.coordinates.scenario
+        return self.codings.scenario
 
     @property
     def task(self) -> str:
         """The task's name."""
-        return self.coordinates.task.name
+        return self.codings.task.name
 
     @property
     def action_type(self) -> str:
         """box, discrete or indexed."""
-        return self.coordinates.action_type
+        return self.codings.action_type
 
     @property
     def has_own_channel(self) -> bool:
@@ -107,19 +107,19 @@ class EnvironmentView:
 
     def encode_action(self, observation: ArrayLike, **decision: Any) -> np.ndarray:
         """As the environment's."""
-        return self.coordinates.encode_action(observation, **decision)
+        return self.codings.encode_action(observation, **decision)
 
 
-def make_env(coordinates: Codings, **options: Any) -> gym.Env:
+def make_env(codings: Codings, **options: Any) -> gym.Env:
     """A single environment of this id, action type and scenario."""
-    options |= {"scenario": coordinates.scenario, "action_type": coordinates.action_type}
-    return gym.make(gym.spec(coordinates.env_id), **options)
+    options |= {"scenario": codings.scenario, "action_type": codings.action_type}
+    return gym.make(gym.spec(codings.env_id), **options)
 
 
 def unwrap(env: Any) -> Any:
     """A wsp environment without its wrappers, or else its `EnvironmentView` stand-in."""
     inner = getattr(env, "unwrapped", env)
-    if hasattr(inner, "coordinates"):
+    if hasattr(inner, "codings"):
         shown = env.get_wrapper_attr("scenario") if hasattr(env, "get_wrapper_attr") else None
     else:
         try:  # Gymnasium's and Stable-Baselines3's own vector environments

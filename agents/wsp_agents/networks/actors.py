@@ -18,9 +18,9 @@ from wsp_env.toolkit import Codings, real_array
 class Actor(nn.Module):
     """Maps (B, size) observations to (B, outputs), which `to_actions` finishes."""
 
-    def __init__(self, coordinates: Codings) -> None:
+    def __init__(self, codings: Codings) -> None:
         super().__init__()
-        self._size = coordinates.observations.size
+        self._size = codings.observations.size
 
     def features(self, observations: Tensor) -> Tensor:
         """(B, rows, features) what the network sees."""
@@ -47,11 +47,11 @@ class Actor(nn.Module):
 class RowActor(Actor):
     """One network for every row of a learner's observation. Its outputs are the action."""
 
-    def __init__(self, coordinates: Codings, width: int, depth: int) -> None:
-        super().__init__(coordinates)
-        view: Any = coordinates.observations
-        outputs = self._outputs(coordinates) // view.rows
-        self._rows = RowLayout(view.rows, len(view.features), outputs, coordinates.actions.noise)
+    def __init__(self, codings: Codings, width: int, depth: int) -> None:
+        super().__init__(codings)
+        view: Any = codings.observations
+        outputs = self._outputs(codings) // view.rows
+        self._rows = RowLayout(view.rows, len(view.features), outputs, codings.actions.noise)
         self.network = RowNetwork(self._rows, width, depth, linear_scale=0.25, hidden_scale=0.25)
 
     def forward(self, observations: Tensor) -> Tensor:
@@ -74,8 +74,8 @@ class RowActor(Actor):
         single._rows = self._rows._replace(number=1)
         return single
 
-    def _outputs(self, coordinates: Codings) -> int:
-        return coordinates.actions.box_size
+    def _outputs(self, codings: Codings) -> int:
+        return codings.actions.box_size
 
 
 class ValueActor(RowActor):
@@ -83,9 +83,9 @@ class ValueActor(RowActor):
 
     _parts: Tensor
 
-    def __init__(self, coordinates: Codings, width: int, depth: int) -> None:
-        super().__init__(coordinates, width, depth)
-        actions: Any = coordinates.actions
+    def __init__(self, codings: Codings, width: int, depth: int) -> None:
+        super().__init__(codings, width, depth)
+        actions: Any = codings.actions
         parts = torch.tensor(actions.parts.T, dtype=torch.float32)
         self.register_buffer("_parts", parts, persistent=False)
 
@@ -97,8 +97,8 @@ class ValueActor(RowActor):
         """The most valuable."""
         return outputs.argmax(axis=-1)
 
-    def _outputs(self, coordinates: Codings) -> int:
-        actions: Any = coordinates.actions
+    def _outputs(self, codings: Codings) -> int:
+        actions: Any = codings.actions
         return actions.parts.shape[1]
 
 

@@ -24,12 +24,12 @@ class RawActor(Actor):
     gain_spread: Tensor
     start: Tensor
 
-    def __init__(self, coordinates: Codings, width: int, depth: int) -> None:
-        super().__init__(coordinates)
-        self._m, self._n = coordinates.scenario.primaries, coordinates.scenario.secondaries
-        self._relays = list(coordinates.scenario.relay_nodes)
-        self._control = control = coordinates.task.control
-        self._layout = coordinates.observations.layout
+    def __init__(self, codings: Codings, width: int, depth: int) -> None:
+        super().__init__(codings)
+        self._m, self._n = codings.scenario.primaries, codings.scenario.secondaries
+        self._relays = list(codings.scenario.relay_nodes)
+        self._control = control = codings.task.control
+        self._layout = codings.observations.layout
         start = [0.0] * (control.matching or control.weights) + _FIRST_LEVELS * control.allocation
         self.register_buffer("gain_centre", torch.zeros(4))
         self.register_buffer("gain_spread", torch.ones(4))

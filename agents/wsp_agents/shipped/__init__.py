@@ -28,8 +28,8 @@ def shipped_agent(name: str, env: Any) -> Agent:
 
 
 def _suited(runs: dict[str, Run], env: Any) -> str:
-    """Of those that suit, one in the newest coordinates; and of those, a specialist."""
-    task, scenario = env.coordinates.task, env.scenario
+    """Of those that suit, one in the newest codings; and of those, a specialist."""
+    task, scenario = env.codings.task, env.scenario
     found = {
         name: varied_differences(run.scenario, scenario)
         if run.mix

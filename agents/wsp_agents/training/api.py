@@ -13,7 +13,7 @@ from wsp_agents.training.settings import (
     UNITLESS_REWARDS,
     check_changes,
     choose_settings,
-    training_coordinates,
+    training_codings,
 )
 from wsp_agents.transfer import differences, part_label
 from wsp_env import Scenario, load_scenario
@@ -132,16 +132,16 @@ def _describe(
 ) -> Run:
     """The record of a validated request. One that resumes may change only the number of steps."""
     algo = asked["algo"]
-    coordinates = training_coordinates(algo, asked["task"], scenario, asked["reward"])
+    codings = training_codings(algo, asked["task"], scenario, asked["reward"])
     check_changes(algo, changes)
     mixed = asked["mix"] is not None
     steps, imitate = whole_number("steps", asked["steps"], 1), asked["imitate"]
-    reward = part_label(asked["reward"]) or coordinates.version.dense_reward
+    reward = part_label(asked["reward"]) or codings.version.dense_reward
     usual = earlier.settings if earlier else {"scale_reward": reward not in UNITLESS_REWARDS}
     changes = dict(usual) | dict(changes)
     fixed = {
-        "task": coordinates.task.name,
-        "env_id": coordinates.env_id,
+        "task": codings.task.name,
+        "env_id": codings.env_id,
         "algo": algo,
         "seed": whole_number("seed", asked["seed"], 0),
         "imitate": whole_number("imitate", imitate, 0),
@@ -149,9 +149,7 @@ def _describe(
         "weight_policy": part_label(asked["weight_policy"]),
         "channel": part_label(asked["channel"]),
         "mix": part_label(asked["mix"]),
-        "settings": choose_settings(
-            algo, coordinates, steps, imitate > 0, changes, mixed
-        ).model_dump(),
+        "settings": choose_settings(algo, codings, steps, imitate > 0, changes, mixed).model_dump(),
         "scenario": scenario.to_dict(),
     }
     if earlier is None:

@@ -50,7 +50,7 @@ def imitate(agent: TrainedAgent, env: Any, steps: int, advance: Callable[[int], 
 
 def _row_loss(env: Any, teacher: Any, outputs: Tensor, observations: np.ndarray) -> Tensor:
     """The distance from the reference's action. For a matching, that from each pair's WSP."""
-    scenario, control = env.scenario, env.coordinates.task.control
+    scenario, control = env.scenario, env.codings.task.control
     seen = decode_observation(observations, scenario)
     wanted = teacher.predict(observations)[0].astype(np.float64)
     wanted[wanted == -1] -= _BEYOND
@@ -76,7 +76,7 @@ def _raw_loss(env: Any, teacher: Any, outputs: Tensor, observations: np.ndarray)
     the reported channel, the WSP of the actor's own choice and every dB by which its powers fall
     short at its own θ.
     """
-    scenario, control = env.scenario, env.coordinates.task.control
+    scenario, control = env.scenario, env.codings.task.control
     if control.weights:
         wanted = torch.tensor(teacher.predict(observations)[0]) - 1
         return (outputs - wanted.clamp(min=-1)).square().mean()

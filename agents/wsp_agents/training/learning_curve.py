@@ -21,26 +21,24 @@ _CLEARLY_WORSE_DB, _CLEARLY_SHORTER = 0.5, 0.9  # in the gap, and as a ratio of 
 class CurveScorer:
     """Plays the same episodes each time. The metrics are those of `wsp evaluate`."""
 
-    def __init__(self, coordinates: Codings, options: dict[str, Any]) -> None:
-        scenario, self._coordinates = coordinates.scenario, coordinates
+    def __init__(self, codings: Codings, options: dict[str, Any]) -> None:
+        scenario, self._codings = codings.scenario, codings
         fitting = max(_FEWEST_EPISODES, _MOST_PAIRS // (scenario.primaries * scenario.secondaries))
-        self.episodes = min(_EPISODES, fitting, coordinates.task.max_num_envs(scenario))
+        self.episodes = min(_EPISODES, fitting, codings.task.max_num_envs(scenario))
         self._options = options | {"stream": "tune"}
         self._reference: dict[str, float] = {}
 
     def __call__(self, agent: Agent) -> dict[str, float]:
         """The agent's means over the episodes, and with batteries the reference's lifetime."""
-        scores = self._play(agent, self._coordinates)
+        scores = self._play(agent, self._codings)
         if "lifetime" in scores and not self._reference:
-            raw = Codings(self._coordinates.task.env_id, self._coordinates.scenario)
+            raw = Codings(self._codings.task.env_id, self._codings.scenario)
             reference = self._play(make_agent("reference", EnvironmentView(raw)), raw)
             self._reference = {"reference_lifetime": reference["lifetime"]}
         return scores | self._reference
 
-    def _play(self, agent: Agent, coordinates: Codings) -> dict[str, float]:
-        found = roll_out(
-            coordinates, self._options, agent, self.episodes, 0, skip_ended=True
-        ).metrics
+    def _play(self, agent: Agent, codings: Codings) -> dict[str, float]:
+        found = roll_out(codings, self._options, agent, self.episodes, 0, skip_ended=True).metrics
         means = {name: found[name][~np.isnan(found[name])] for name in _CURVE if name in found}
         return {name: float(values.mean()) for name, values in means.items() if len(values)}
 

@@ -64,10 +64,10 @@ class _Trainer:
         self._mix = None if (mix := options.pop("mix")) is None else find_mix(mix, run.mix_version)
         self._env_options = options | {"action_type": ALGORITHMS[run.algo].action_type}
         self._env = self._make_env(1 if self._mix else run.settings.copies)
-        coordinates = self._env.native.coordinates
-        self._scorer = CurveScorer(coordinates, options | {"reward": None})
+        codings = self._env.native.codings
+        self._scorer = CurveScorer(codings, options | {"reward": None})
         torch.manual_seed(self._seed(_NETWORKS) % 2**32)
-        self._agent = untrained_agent(run.algo, coordinates, run.settings)
+        self._agent = untrained_agent(run.algo, codings, run.settings)
         self._actor = self._agent.actor
         self._model: Any = None
 
@@ -128,14 +128,14 @@ class _Trainer:
 
     def _make_model(self) -> None:
         run, seed = self.run, self._seed(_NETWORKS) % 2**32
-        coordinates = self._env.native.coordinates
+        codings = self._env.native.codings
         undiscounted = run.settings.gamma == 1 and run.reward != "survival"
-        is_dense = run.reward == coordinates.version.dense_reward
-        by_frame = coordinates.task.discount == 1 and (is_dense or undiscounted)
+        is_dense = run.reward == codings.version.dense_reward
+        by_frame = codings.task.discount == 1 and (is_dense or undiscounted)
         env: VecEnv = EndReturnWithFrame(self._env) if by_frame else self._env
         actor: Any = self._actor
         if self._mix:
-            env = MixedRowsVecEnv(coordinates, self._mix, run.settings, by_frame, self._env_options)
+            env = MixedRowsVecEnv(codings, self._mix, run.settings, by_frame, self._env_options)
             env.seed(seed)
             actor = actor.for_single_rows(env.reset())
         self._model = make_model(run.algo, actor, env, run.settings, seed)

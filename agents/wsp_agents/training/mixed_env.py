@@ -27,7 +27,7 @@ class _ScenarioBatch:
 
     def __init__(
         self,
-        coordinates: Codings,
+        codings: Codings,
         layout: RowLayout,
         max_rows: int,
         twins: int,
@@ -35,7 +35,7 @@ class _ScenarioBatch:
         options: Any,
     ) -> None:
         self._layout, self._twins = (
-            layout._replace(number=cast(RowEncoder, coordinates.observations).rows),
+            layout._replace(number=cast(RowEncoder, codings.observations).rows),
             twins,
         )
         groups = max_rows // (twins * self._layout.number)
@@ -46,9 +46,9 @@ class _ScenarioBatch:
             )
         self.rows = groups * twins * self._layout.number
         self._env: Any = gym.make_vec(
-            gym.spec(coordinates.env_id),
+            gym.spec(codings.env_id),
             groups * twins,
-            scenario=coordinates.scenario,
+            scenario=codings.scenario,
             autoreset_mode="SameStep",
             **options,
         )

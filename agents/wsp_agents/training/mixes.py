@@ -12,7 +12,7 @@ from wsp_env import Scenario, load_scenario
 from wsp_env.errors import unknown
 from wsp_env.toolkit import Codings, ScenarioSource, Task, load_factory
 
-# Takes a generator and the run's own coordinates, whose `task` and `scenario` it may read.
+# Takes a generator and the run's own codings, whose `task` and `scenario` it may read.
 Mix = Callable[[np.random.Generator, Codings], ScenarioSource]
 
 MIX_VERSION = 2  # of `varied`

@@ -130,14 +130,14 @@ def load_agent(folder: str | os.PathLike[str], env: Any, *, any_size: bool = Tru
     return agent
 
 
-def untrained_agent(algo: str, coordinates: Codings, settings: Settings) -> "TrainedAgent":
+def untrained_agent(algo: str, codings: Codings, settings: Settings) -> "TrainedAgent":
     """The agent that a run trains. Its first weights are drawn from torch's global generator."""
     from wsp_agents.networks.actors import RowActor, TrainedAgent, ValueActor
     from wsp_agents.networks.raw_actor import RawActor
 
-    rows = RowActor if coordinates.actions.counts is None else ValueActor
-    kind = rows if isinstance(coordinates.observations, RowEncoder) else RawActor
-    actor = kind(coordinates, settings.width, settings.depth)
+    rows = RowActor if codings.actions.counts is None else ValueActor
+    kind = rows if isinstance(codings.observations, RowEncoder) else RawActor
+    actor = kind(codings, settings.width, settings.depth)
     return TrainedAgent(actor, ALGORITHMS[algo].squashed)
 
 

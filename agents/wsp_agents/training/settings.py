@@ -166,7 +166,7 @@ _AFTER_IMITATION = {"learning_rate": 1e-5, "noise": 0.002, "final_noise": 0.002}
 _AFTER_IMITATION_IN_ROWS = {"learning_rate": 3e-4, "noise": 0.05, "final_noise": 0.03}
 
 
-def training_coordinates(algo: str, task: str, scenario: Scenario, reward: object) -> Codings:
+def training_codings(algo: str, task: str, scenario: Scenario, reward: object) -> Codings:
     """Those of the id `task`, or of the newest id of the task with that name, if it can learn."""
     found, version = find_version(task)
     if algo not in ALGORITHMS:
@@ -185,25 +185,25 @@ def training_coordinates(algo: str, task: str, scenario: Scenario, reward: objec
 
 def choose_settings(
     algo: str,
-    coordinates: Codings,
+    codings: Codings,
     steps: int,
     imitated: bool,
     changes: Mapping[str, Any],
     mixed: bool = False,
 ) -> Settings:
     """The defaults, shrunk to fit a short run or a large network, with the user's `changes`."""
-    algorithm, scenario, task = ALGORITHMS[algo], coordinates.scenario, coordinates.task
-    own = _BY_ID.get(coordinates.env_id, {}).get("critic" if algorithm.squashed else algo, {})
+    algorithm, scenario, task = ALGORITHMS[algo], codings.scenario, codings.task
+    own = _BY_ID.get(codings.env_id, {}).get("critic" if algorithm.squashed else algo, {})
     values = algorithm.defaults | {"gamma": task.discount} | own
     if imitated and algorithm.action_type != "box":
         raise InputError(f"{algo} learns values, and cannot imitate. Leave out --imitate.")
     # Elsewhere the reference is only a neutral start.
     if imitated and (task.control.allocation or task.control.matching):
-        in_rows = isinstance(coordinates.observations, RowEncoder)
+        in_rows = isinstance(codings.observations, RowEncoder)
         on_policy = _AFTER_IMITATION_IN_ROWS if in_rows else _AFTER_IMITATION
         values |= _AFTER_IMITATION_OFF_POLICY if algorithm.replays else on_policy
     if mixed:
-        return _for_a_mix(algo, coordinates, steps, imitated, values, changes)
+        return _for_a_mix(algo, codings, steps, imitated, values, changes)
     links = scenario.primaries * scenario.secondaries
     fitting = max(2, _MOST_PAIRS // links)
     wanted = max(2, steps // (values["rollout"] * _FEWEST_UPDATES))
@@ -222,16 +222,16 @@ def choose_settings(
 
 def _for_a_mix(
     algo: str,
-    coordinates: Codings,
+    codings: Codings,
     steps: int,
     imitated: bool,
     values: _Values,
     changes: Mapping[str, Any],
 ) -> Settings:
-    if algo != "ppo" or imitated or not isinstance(coordinates.observations, RowEncoder):
+    if algo != "ppo" or imitated or not isinstance(codings.observations, RowEncoder):
         raise InputError("A mix trains with ppo, in a -v1 id or in Rates, and without --imitate.")
     values |= _MIXED | (_MIXED_AND_SHORT if steps < _SHORT_STEPS else {})
-    settings = _validated(values | _MIXED_BY_ID.get(coordinates.env_id, {}), changes)
+    settings = _validated(values | _MIXED_BY_ID.get(codings.env_id, {}), changes)
     _check_size(settings, 1)
     return settings
 

@@ -62,19 +62,19 @@ class Constant:
         return np.broadcast_to(self.action, observation.shape[:-1] + self.action.shape), None
 
 
-def best_constant(coordinates: Codings) -> Constant:
+def best_constant(codings: Codings) -> Constant:
     """Found on the `tune` stream, entry by entry. Pairs are alike, as are nodes of one role."""
-    scenario, by_lifetime = coordinates.scenario, coordinates.task.aim == "lifetime"
+    scenario, by_lifetime = codings.scenario, codings.task.aim == "lifetime"
 
     def loss(agent: Constant) -> float:
-        found = roll_out(coordinates, {"stream": "tune"}, agent, _TUNING_EPISODES, 0).metrics
+        found = roll_out(codings, {"stream": "tune"}, agent, _TUNING_EPISODES, 0).metrics
         return -found["lifetime"].mean() if by_lifetime else found["regret_db"].mean()
 
-    if coordinates.actions.counts is not None:
-        return min((Constant(np.array(i)) for i in range(coordinates.actions.counts)), key=loss)
-    size, view = coordinates.actions.box_size, coordinates.observations
+    if codings.actions.counts is not None:
+        return min((Constant(np.array(i)) for i in range(codings.actions.counts)), key=loss)
+    size, view = codings.actions.box_size, codings.observations
     kinds = np.arange(size) % (size // getattr(view, "rows", 1))
-    if coordinates.task.control.weights:
+    if codings.task.control.weights:
         kinds = np.repeat(range(3), [scenario.primaries, *[scenario.secondaries] * 2])
     best = Constant(np.zeros(size))
     for kind in [*np.unique(kinds)] * _PASSES:

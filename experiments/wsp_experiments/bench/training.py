@@ -9,8 +9,8 @@ from wsp_agents.networks.actors import one_thread
 from wsp_agents.sb3 import make_sb3_env
 from wsp_agents.training.algorithms import follow_schedule, make_model
 from wsp_agents.training.runs import untrained_agent
-from wsp_agents.training.settings import choose_settings, training_coordinates
-from wsp_agents.training.wrappers import MinimalInfoVecEnv as Lean
+from wsp_agents.training.settings import choose_settings, training_codings
+from wsp_agents.training.wrappers import MinimalInfoVecEnv
 from wsp_env import load_scenario
 from wsp_experiments.bench.timing import Measurement, medians
 
@@ -30,13 +30,15 @@ class _Stopwatch(VecEnvWrapper):
 
 def environment_share(repeats: int) -> Measurement:
     """Seconds a step in the environment, and in all, with the defaults of `wsp train`."""
-    coordinates = training_coordinates("ppo", "allocation", load_scenario("pair"), None)
-    settings = choose_settings("ppo", coordinates, 10**6, False, {})
-    reward = coordinates.version.dense_reward
-    env = _Stopwatch(Lean(make_sb3_env(coordinates.env_id, settings.copies, reward=reward).native))
-    steps, times = settings.copies * coordinates.scenario.subframes, []  # whole episodes
+    codings = training_codings("ppo", "allocation", load_scenario("pair"), None)
+    settings = choose_settings("ppo", codings, 10**6, False, {})
+    reward = codings.version.dense_reward
+    env = _Stopwatch(
+        MinimalInfoVecEnv(make_sb3_env(codings.env_id, settings.copies, reward=reward).native)
+    )
+    steps, times = settings.copies * codings.scenario.subframes, []  # whole episodes
     with one_thread():
-        actor = untrained_agent("ppo", coordinates, settings).actor
+        actor = untrained_agent("ppo", codings, settings).actor
         model = make_model("ppo", actor, env, settings, seed=0)
         follow_schedule(model, settings, 0)
         model.learn(settings.steps_per_update)

@@ -6,12 +6,9 @@ from typing import Any, NamedTuple
 
 from wsp_agents import make_agent
 from wsp_agents.baselines.bayes.agent import Bayes
-from wsp_agents.episodes.own_coordinates import candidate_coordinates as homes_of
-from wsp_agents.episodes.own_coordinates import resized_agent as at_size
-from wsp_agents.external.find_coordinates import Candidate as Home
-from wsp_agents.interface.adapters import AdaptedAgent as Adapted
-from wsp_agents.interface.adapters import AgentWarning, label_of
-from wsp_agents.interface.adapters import PolicyDescription as Described
+from wsp_agents.episodes.own_codings import candidate_codings, resized_agent
+from wsp_agents.external.find_codings import Candidate
+from wsp_agents.interface.adapters import AdaptedAgent, AgentWarning, PolicyDescription, label_of
 from wsp_agents.transfer import transfer_note
 from wsp_env import InputError
 
@@ -19,7 +16,7 @@ from wsp_env import InputError
 class PreparedAgent(NamedTuple):
     """An agent that is ready to play."""
 
-    homes: list[Home]  # likeliest first
+    homes: list[Candidate]  # likeliest first
     is_bare: bool  # a function or a module, which nobody made for an environment
     target_outage: float | None  # the outage rate that it was asked to keep to
 
@@ -44,20 +41,22 @@ def prepare_agents(
         while label in made:
             repeat += 1
             label = f"{wanted} ({repeat})"
-        made[label], found = _prepare_agent(given, env, seed, Described(None, env_id, action_type))
+        made[label], found = _prepare_agent(
+            given, env, seed, PolicyDescription(None, env_id, action_type)
+        )
         notes += [f"{label}: {note}" for note in found]
     return made, notes
 
 
 def _prepare_agent(
-    given: Any, env: Any, seed: int, said: Described
+    given: Any, env: Any, seed: int, said: PolicyDescription
 ) -> tuple[PreparedAgent, list[str]]:
     """Warnings about an agent become notes, also those from inside a user's factory."""
-    usual = env.unwrapped.coordinates
+    usual = env.unwrapped.codings
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AgentWarning)
-        agent = at_size(make_agent(given, env, seed=seed), usual)
-        homes = homes_of(agent, usual, said)
+        agent = resized_agent(make_agent(given, env, seed=seed), usual)
+        homes = candidate_codings(agent, usual, said)
     notes = [transfer_note(agent, env), homes[0].note]
     for warning in caught:
         if issubclass(warning.category, AgentWarning):
@@ -66,6 +65,6 @@ def _prepare_agent(
             warnings.showwarning(
                 warning.message, warning.category, warning.filename, warning.lineno
             )
-    is_bare = isinstance(agent, Adapted) and agent is not given
+    is_bare = isinstance(agent, AdaptedAgent) and agent is not given
     target = agent.target_outage if isinstance(agent, Bayes) else None
     return PreparedAgent(homes, is_bare, target), list(dict.fromkeys(filter(None, notes)))

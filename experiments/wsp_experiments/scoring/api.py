@@ -11,12 +11,10 @@ import pandas as pd
 from rich.progress import Progress
 
 from wsp_agents import Agent
-from wsp_agents.episodes.own_coordinates import find_wrapped_policy as wrapped_in
-from wsp_agents.episodes.own_coordinates import play_in_own_coordinates as play_at_home
+from wsp_agents.episodes.own_codings import find_wrapped_policy, play_in_own_codings
 from wsp_agents.episodes.rollout import roll_out
 from wsp_agents.interface.adapters import label_of
-from wsp_agents.interface.agent import EnvironmentView as Unwrapped
-from wsp_agents.interface.agent import WeightAgent
+from wsp_agents.interface.agent import EnvironmentView, WeightAgent
 from wsp_agents.weight_policies.simple import Equal
 from wsp_env import InputError, Scenario, Subframe, lifetime_bound, load_scenario
 from wsp_env.tasks import find_task
@@ -127,14 +125,16 @@ def prepare(
             played, homes = {}, {}
             for name, agent in prepared.items():
                 attempt = partial(play, name, options=options)
-                played[name], own, guesses = play_at_home(agent.homes, attempt, agent.is_bare)
+                played[name], own, guesses = play_in_own_codings(
+                    agent.homes, attempt, agent.is_bare
+                )
                 homes[name] = {key: getattr(own, key) for key in _COORDINATES}
                 notes += [f"{name}: {note}" for note in guesses]
             tables = {name: found.table for name, found in played.items()}
             if scenario.has_batteries:
-                weighted = Unwrapped(Codings("weights", scenario))
+                weighted = EnvironmentView(Codings("weights", scenario))
                 equal = WeightAgent(weighted, Equal(weighted))
-                baseline = play("equal weights", equal, weighted.coordinates, shared).table
+                baseline = play("equal weights", equal, weighted.codings, shared).table
                 bounds = _bounds(scenario, episodes, seed, shared, bar) if bound else None
                 _compare_lifetimes(tables, baseline, bounds)
                 notes += noted.on_lifetimes(tables, baseline, scenario.subframes)
@@ -174,7 +174,7 @@ def _play(
     bar: Progress,
     label: str,
     agent: Agent,
-    coordinates: Codings,
+    codings: Codings,
     options: dict[str, Any],
 ) -> _Played:
     history, shown = BatteryHistory(), bar.add_task(label.replace("[", r"\["), total=episodes)
@@ -187,10 +187,10 @@ def _play(
         if running[0] == 0:
             history.add(subframes)
 
-    if wrapped := wrapped_in(agent):
+    if wrapped := find_wrapped_policy(agent):
         wrapped.prepare(options, seed)
     try:
-        found = roll_out(coordinates, options, agent, episodes, seed, watch=watch)
+        found = roll_out(codings, options, agent, episodes, seed, watch=watch)
     except Exception:
         bar.remove_task(shown)
         raise

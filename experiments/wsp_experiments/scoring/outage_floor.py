@@ -15,7 +15,7 @@ import pandas as pd
 
 from wsp_agents import make_agent
 from wsp_agents.baselines.analytical import Exact, Reference, direct_power_w
-from wsp_agents.interface.agent import EnvironmentView as Unwrapped
+from wsp_agents.interface.agent import EnvironmentView
 from wsp_env import InputError, Observation, Subframe, achieved_rates, decode_observation, match
 from wsp_env.toolkit import PP, RATE_TOLERANCE, Codings, play_episodes
 
@@ -33,7 +33,7 @@ CAUSES = {
 
 
 def outage_floor(
-    coordinates: Codings, options: dict[str, Any], episodes: int, seed: int
+    codings: Codings, options: dict[str, Any], episodes: int, seed: int
 ) -> pd.DataFrame:
     """The shares of links that no agent can serve, with a row for each episode.
 
@@ -41,15 +41,15 @@ def outage_floor(
     The episodes are 0 to `episodes` − 1 of `seed`, and `options` are the environment's. With
     batteries, an episode counts for as long as the reference lasts.
     """
-    if coordinates.task.control.rates:
+    if codings.task.control.rates:
         raise InputError("Rates has no outage floor: its links owe their bits over a whole frame.")
-    scenario = coordinates.scenario
+    scenario = codings.scenario
     lost, subframes = np.zeros((episodes, 1 + len(CAUSES))), np.zeros((episodes, 1))
     batch = max(1, _BATCH_PAIRS // (scenario.primaries * scenario.secondaries))
     for first in range(0, episodes, batch):
         numbers = range(first, min(first + batch, episodes))
-        for running, seen, subframe in _play_reference(coordinates, options, seed, numbers):
-            lost[first + running] += _links_lost(coordinates, seen, subframe)
+        for running, seen, subframe in _play_reference(codings, options, seed, numbers):
+            lost[first + running] += _links_lost(codings, seen, subframe)
             subframes[first + running] += 1
     links = scenario.primaries + scenario.secondaries
     shares = pd.DataFrame(lost / (subframes * links), columns=[UNSERVABLE, *CAUSES])
@@ -72,10 +72,10 @@ def describe_floor(floors: pd.DataFrame) -> str:
 
 
 def _play_reference(
-    coordinates: Codings, options: dict[str, Any], seed: int, episodes: range
+    codings: Codings, options: dict[str, Any], seed: int, episodes: range
 ) -> Iterator[tuple[np.ndarray, Observation, Subframe]]:
     """For each subframe: the sub-environments that are running, what they saw, and the outcome."""
-    scenario, spec = coordinates.scenario, gym.spec(coordinates.env_id)
+    scenario, spec = codings.scenario, gym.spec(codings.env_id)
     env: Any = gym.make_vec(spec, len(episodes), scenario=scenario, **options)
     reference, observed = make_agent("reference", env), np.empty(0)
 
@@ -88,9 +88,9 @@ def _play_reference(
         yield running, decode_observation(observed[running], scenario), subframe
 
 
-def _links_lost(coordinates: Codings, seen: Observation, subframe: Subframe) -> np.ndarray:
+def _links_lost(codings: Codings, seen: Observation, subframe: Subframe) -> np.ndarray:
     """(B, 4) the links that are `UNSERVABLE`, and those that each of the `CAUSES` then loses."""
-    scenario, control, env = coordinates.scenario, coordinates.task.control, Unwrapped(coordinates)
+    scenario, control, env = codings.scenario, codings.task.control, EnvironmentView(codings)
     truth, required = subframe.gain_to_noise, np.multiply(scenario.qos, 1 - RATE_TOLERANCE)
 
     def serves_directly(power_w: np.ndarray) -> np.ndarray:

@@ -131,11 +131,11 @@ class _Planner:
 def _check_training(point: GridPoint, scenario: Scenario, asked: dict[str, Any]) -> str:
     """Refuse what `train` would. Returns the id that it learns in."""
     changes, imitated = asked["hyperparameters"], asked["imitate"] > 0
-    coordinates = settings.training_coordinates(point.agent, point.task, scenario, asked["reward"])
+    codings = settings.training_codings(point.agent, point.task, scenario, asked["reward"])
     require("stable_baselines3", "rl")
     settings.check_changes(point.agent, changes)
-    settings.choose_settings(point.agent, coordinates, asked["steps"], imitated, changes)
-    return coordinates.env_id
+    settings.choose_settings(point.agent, codings, asked["steps"], imitated, changes)
+    return codings.env_id
 
 
 def _code_behind(name: str) -> Code:

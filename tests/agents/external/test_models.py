@@ -60,9 +60,7 @@ SMALL = {"policy_kwargs": {"net_arch": [8]}}
         ),
     ],
 )
-def test_a_model_and_its_zip_play_their_own_coordinates(
-    algo, env_id, action_type, settings, tmp_path
-):
+def test_a_model_and_its_zip_play_their_own_codings(algo, env_id, action_type, settings, tmp_path):
     env = make(env_id, action_type=action_type)
     model, task = trained(env, algo, **settings), env.unwrapped.task
     expected = by_hand(model, env_id, action_type=action_type)

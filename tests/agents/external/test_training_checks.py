@@ -36,7 +36,7 @@ def notes(agent, *task, **options):
 @pytest.mark.parametrize("env_id", ALL_IDS)
 def test_normalised_observations_are_told_from_plain_ones_at_every_step(env_id):
     statistics = VecNormalize(vec(env_id))
-    own, space = statistics.get_attr("coordinates")[0], statistics.action_space
+    own, space = statistics.get_attr("codings")[0], statistics.action_space
     space.seed(0)
     statistics.seed(0)
     seen = statistics.reset()

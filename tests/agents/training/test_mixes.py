@@ -24,13 +24,13 @@ def own(task, scenario=None, **keys):
     return Codings(TASKS[task].env_ids[-1], load_scenario(scenario or TASKS[task].scenario, **keys))
 
 
-def two_by_three(rng, coordinates):
+def two_by_three(rng, codings):
     return {"base": "network", "primaries": 2, "secondaries": 3, "subframes": 3}
 
 
-def rows_env(coordinates, mix, **options):
-    settings = choose_settings("ppo", coordinates, 10**6, False, SMALL, mixed=True)
-    env = MixedRowsVecEnv(coordinates, mix, settings, False, options)
+def rows_env(codings, mix, **options):
+    settings = choose_settings("ppo", codings, 10**6, False, SMALL, mixed=True)
+    env = MixedRowsVecEnv(codings, mix, settings, False, options)
     env.seed(0)
     return env
 
@@ -116,9 +116,9 @@ def test_a_mix_learns_resumes_and_is_at_home_in_what_it_varied(tmp_path):
 def test_a_mix_of_your_own_is_drawn_from_and_recorded(tmp_path):
     asked = []
 
-    def mine(rng, coordinates):
-        asked.append(coordinates.task.name)
-        return two_by_three(rng, coordinates)
+    def mine(rng, codings):
+        asked.append(codings.task.name)
+        return two_by_three(rng, codings)
 
     run = train("matching", mix=mine, steps=2048, out=tmp_path, hyperparameters=SMALL, subframes=2)
     assert set(asked) == {"matching"}
@@ -203,9 +203,9 @@ def test_todays_mix_draws_what_each_shipped_agent_trained_on(name):
 
 
 def test_a_discounted_return_goes_on_after_a_death_that_would_otherwise_pay():
-    coordinates = own("allocation", battery_j=1e-5)
-    settings = choose_settings("ppo", coordinates, 10**6, False, SMALL | {"gamma": 0.9}, mixed=True)
-    env = MixedRowsVecEnv(coordinates, lambda _, given: given.scenario, settings, False, {})
+    codings = own("allocation", battery_j=1e-5)
+    settings = choose_settings("ppo", codings, 10**6, False, SMALL | {"gamma": 0.9}, mixed=True)
+    env = MixedRowsVecEnv(codings, lambda _, given: given.scenario, settings, False, {})
     env.reset()
     _, _, dones, infos = env.step(np.ones((env.num_envs, 4)))  # full power is fatal
     assert dones.mean() > 0.9

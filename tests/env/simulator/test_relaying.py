@@ -163,7 +163,7 @@ def test_a_pairs_view_shows_the_weight_and_charge_of_its_relay():
     env = gym.make("wsp/Allocation-v1", **options)
     env.reset(seed=0)
     observation = env.step(np.zeros(4, np.float32))[0]
-    row = dict(zip(env.unwrapped.coordinates.observations.features, observation, strict=False))
+    row = dict(zip(env.unwrapped.codings.observations.features, observation, strict=False))
     assert row["weight_sr"] == row["weight_st"] == pytest.approx(-10 / 12)
     assert row["spent_sr"] == row["spent_st"] > 0
 

@@ -1,4 +1,4 @@
-"""The `-v1` ids: other coordinates for the same episodes."""
+"""The `-v1` ids: other codings for the same episodes."""
 
 import copy
 import itertools

@@ -1,7 +1,7 @@
 """Rates as changes to an even pace: more or less in all, and a tilt from one link to the other.
 
 A pair's power grows about 3 dB with each unit of its load, 2·R_p + R_s, while trading one link's
-rate for the other's at the same load changes it little. So those are the two coordinates.
+rate for the other's at the same load changes it little. So those are the action's two entries.
 """
 
 import numpy as np

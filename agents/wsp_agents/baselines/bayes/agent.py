@@ -35,7 +35,7 @@ class Bayes(Reference):
         if seen.scenario.report.is_perfect:
             return self._exact.decide(seen)
         self._prepare(seen.scenario)
-        control, chooser = self.env.coordinates.task.control, self._chooser
+        control, chooser = self.env.codings.task.control, self._chooser
         supplied = self.allocate(seen, seen.gain_to_noise)  # others count as unmatched
         picks, partner = chooser.picks(supplied), seen.partner.copy()
         direct_w, free = direct_power_w(seen), control.matching & (seen.frame_position == 0)

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wsp_agents.baselines.analytical import Random
-from wsp_agents.external.find_coordinates import (
+from wsp_agents.external.find_codings import (
     Candidate,
     check_task,
-    find_coordinates,
+    find_codings,
     has_spaces,
 )
 from wsp_agents.external.models import ExternalModel
@@ -39,8 +39,8 @@ _WHOLE_NUMBERS = (
 
 def resized_agent(agent: Any, requested: Codings) -> Any:
     """The agent, made again if it is for other numbers of links."""
-    origin, own = origin_of(agent), _known_coordinates(agent)
-    own = origin.coordinates if origin else own
+    origin, own = origin_of(agent), _known_codings(agent)
+    own = origin.codings if origin else own
     if own is None or _size(own) == _size(requested):
         return agent
     check_task(own.env_id, requested)
@@ -55,18 +55,16 @@ def resized_agent(agent: Any, requested: Codings) -> Any:
     return agent
 
 
-def candidate_coordinates(
-    agent: Any, requested: Codings, stated: PolicyDescription
-) -> list[Candidate]:
-    """The coordinates that an agent of the right size may have been made for, likeliest first.
+def candidate_codings(agent: Any, requested: Codings, stated: PolicyDescription) -> list[Candidate]:
+    """The codings that an agent of the right size may have been made for, likeliest first.
 
     Args:
-        requested: the coordinates of the environment that was asked for.
+        requested: the codings of the environment that was asked for.
         stated: the id and action type, if any, for an agent that cannot show its own.
     """
     if isinstance(agent, AdaptedAgent) and agent.source is None:
         return [_fixed(agent.policy, agent.env_id, agent.action_type, requested)]
-    if not isinstance(agent, AdaptedAgent) and (own := _known_coordinates(agent)):
+    if not isinstance(agent, AdaptedAgent) and (own := _known_codings(agent)):
         return [_fixed(agent, own.env_id, own.action_type, requested)]
     if isinstance(agent, AdaptedAgent) and agent.source is not None:
         description, first = agent.source, (agent.env_id, agent.action_type)
@@ -75,7 +73,7 @@ def candidate_coordinates(
         own = own if own and own.env_id in requested.task.env_ids else requested
         description, first = PolicyDescription(ExternalModel(agent)), _key(own)
         try:
-            find_coordinates(description, requested)
+            find_codings(description, requested)
         except InputError:  # spaces of its own may mean anything
             description = PolicyDescription(ExternalModel(agent, trusts_spaces=False))
     check_task(first[0], requested)
@@ -83,14 +81,14 @@ def candidate_coordinates(
         env_id = description.env_id or stated.env_id
         action_type = description.action_type or stated.action_type
         description = replace(description, env_id=env_id, action_type=action_type)
-    candidates = find_coordinates(description, Codings(first[0], requested.scenario, first[1]))
+    candidates = find_codings(description, Codings(first[0], requested.scenario, first[1]))
     if has_spaces(description):
         return candidates
     check = partial(ActionTypeChecker, description.action_type)
     return [found._replace(build=partial(check, found.build)) for found in candidates]
 
 
-def play_in_own_coordinates(
+def play_in_own_codings(
     candidates: list[Candidate], play: Callable[[Agent, Codings], Result], is_bare: bool = False
 ) -> tuple[Result, Codings, list[str]]:
     """Play the first candidate whose observations the agent takes and whose actions it gives.
@@ -99,7 +97,7 @@ def play_in_own_coordinates(
     """
     errors = []
     for candidate in candidates:
-        own = candidate.coordinates
+        own = candidate.codings
         agent = candidate.build(own)
         try:
             result = play(agent, own)
@@ -110,7 +108,7 @@ def play_in_own_coordinates(
             continue
         looks_discrete = isinstance(agent, ActionTypeChecker) and agent.looks_discrete
         notes = [_WHOLE_NUMBERS] if looks_discrete else []
-        if errors or (is_bare and any(c.coordinates.env_id != own.env_id for c in candidates)):
+        if errors or (is_bare and any(c.codings.env_id != own.env_id for c in candidates)):
             notes += [_GUESSED.format(own), *filter(None, [candidate.note])]
         return result, own, notes
     raise errors[0]
@@ -128,7 +126,7 @@ class NotBoxError(InputError):
 
 
 class ActionTypeChecker:
-    """An agent whose coordinates are a guess, which its answers must bear out."""
+    """An agent whose codings are a guess, which its answers must bear out."""
 
     def __init__(
         self, action_type: str | None, build: Callable[[Codings], Agent], own: Codings
@@ -161,19 +159,19 @@ class ActionTypeChecker:
         return action, state
 
 
-def _known_coordinates(agent: Any) -> Codings | None:
+def _known_codings(agent: Any) -> Codings | None:
     """Those of the environment that a built-in agent or a `Heuristic` holds."""
     if isinstance(agent, Heuristic | Random):
-        return agent.env.coordinates
+        return agent.env.codings
     return None
 
 
 def _made_for(agent: Any) -> Codings | None:
     """Those that `make_agent` made it for, or else those of an environment that it keeps."""
     if origin := origin_of(agent):
-        return origin.coordinates
+        return origin.codings
     held = getattr(agent, "env", None)
-    found = getattr(getattr(held, "unwrapped", held), "coordinates", None)
+    found = getattr(getattr(held, "unwrapped", held), "codings", None)
     return found if isinstance(found, Codings) else None
 
 
@@ -182,9 +180,9 @@ def _fixed(agent: Agent, env_id: str, action_type: str, requested: Codings) -> C
     return Candidate(Codings(env_id, requested.scenario, action_type), lambda _: agent)
 
 
-def _key(coordinates: Codings) -> tuple[str, str]:
-    return coordinates.env_id, coordinates.action_type
+def _key(codings: Codings) -> tuple[str, str]:
+    return codings.env_id, codings.action_type
 
 
-def _size(coordinates: Codings) -> tuple[int, int]:
-    return coordinates.scenario.primaries, coordinates.scenario.secondaries
+def _size(codings: Codings) -> tuple[int, int]:
+    return codings.scenario.primaries, codings.scenario.secondaries

@@ -40,7 +40,7 @@ _SEATED = "It is made for one pair, and takes every PettingZoo seat of this netw
 class Candidate(NamedTuple):
     """Codings in which a model can play, and how to make its agent for them."""
 
-    coordinates: Codings
+    codings: Codings
     build: Callable[[Codings], Agent]
     note: str | None = None
 
@@ -56,29 +56,29 @@ def with_models(description: PolicyDescription) -> PolicyDescription:
 
 
 def has_spaces(description: PolicyDescription) -> bool:
-    """Whether the model itself shows its coordinates."""
+    """Whether the model itself shows its codings."""
     return all(model.spaces for model in _models(description))
 
 
-def find_coordinates(description: PolicyDescription, requested: Codings) -> list[Candidate]:
-    """The coordinates that a model fits, likeliest first. Without spaces, only trying can tell."""
+def find_codings(description: PolicyDescription, requested: Codings) -> list[Candidate]:
+    """The codings that a model fits, likeliest first. Without spaces, only trying can tell."""
     for model in _models(description):  # two tasks can have the same spaces
         check_task(model.env_id or requested.env_id, requested)
     find = _candidates_without_wrap if description.wrap is None else _candidates_with_wrap
-    candidates = find(description, _allowed_coordinates(description, requested))
+    candidates = find(description, _allowed_codings(description, requested))
     if not has_spaces(description):
         return candidates
     model = _models(description)[0]
     needs_no_check = description.env_id or model.env_id or description.seats or candidates[0].note
     if is_model(model.policy) and not needs_no_check:
-        training_checks.check_own_task(model, candidates[0].coordinates)
+        training_checks.check_own_task(model, candidates[0].codings)
     return candidates[:1]
 
 
 def agent_from_description(description: PolicyDescription, env: Any) -> AdaptedAgent:
     """An agent for `env`. Whatever is not described or evident is taken to be as in `env`."""
     description = with_models(description)
-    own, build, note = find_coordinates(description, env.coordinates)[0]
+    own, build, note = find_codings(description, env.codings)[0]
     if note:
         warnings.warn(note, AgentWarning, stacklevel=3)
     agent = AdaptedAgent(build(own), own.env_id, own.action_type, env)
@@ -102,8 +102,8 @@ def _models(description: PolicyDescription) -> list[ExternalModel]:
     return list(policy.values()) if isinstance(policy, Mapping) else [policy]
 
 
-def _allowed_coordinates(stated: PolicyDescription, requested: Codings) -> list[Codings]:
-    """The task's coordinates that agree with what was stated, those most like `requested` first."""
+def _allowed_codings(stated: PolicyDescription, requested: Codings) -> list[Codings]:
+    """The task's codings that agree with what was stated, those most like `requested` first."""
     task, allowed, errors = requested.task, [], []
     ids = [requested.env_id, *task.env_ids]
     if stated.env_id is not None:
@@ -130,14 +130,14 @@ def check_task(env_id: str, requested: Codings) -> None:
         )
 
 
-def _transforms(model: ExternalModel, coordinates: Codings) -> list[ObservationTransform] | None:
-    """What stands between `coordinates` and the model, or None if the model does not fit there."""
+def _transforms(model: ExternalModel, codings: Codings) -> list[ObservationTransform] | None:
+    """What stands between `codings` and the model, or None if the model does not fit there."""
     if model.spaces is None:
         return []
     seen, actions = model.spaces
-    if not user_wrappers.same_actions(coordinates.action_space(), actions):
+    if not user_wrappers.same_actions(codings.action_space(), actions):
         return None
-    own = coordinates.observation_space()
+    own = codings.observation_space()
     transforms = [*(model.inner or ()), *model.outer]
     if model.inner is None and not any(isinstance(t, ObservationStack) for t in transforms):
         if (stack := stack_between(own, seen)) is None:
@@ -147,7 +147,7 @@ def _transforms(model: ExternalModel, coordinates: Codings) -> list[ObservationT
             _check_padding(model, own.low.size)
     if shape_after(transforms, own.shape) != seen.shape:
         return None
-    if training_checks.lacks_statistics(model, coordinates):
+    if training_checks.lacks_statistics(model, codings):
         raise InputError(training_checks.MISSING_STATISTICS)
     return transforms
 
@@ -165,48 +165,44 @@ def _check_padding(model: ExternalModel, size: int) -> None:
     )
 
 
-def _agent(
-    model: ExternalModel, transforms: list[ObservationTransform], coordinates: Codings
-) -> Agent:
-    agent = as_agent(model.policy, coordinates.observation_space(), coordinates.action_space())
-    masked = takes_masks(model.policy) and coordinates.action_type != "box"
-    masks = masks_in(coordinates) if masked else None
+def _agent(model: ExternalModel, transforms: list[ObservationTransform], codings: Codings) -> Agent:
+    agent = as_agent(model.policy, codings.observation_space(), codings.action_space())
+    masked = takes_masks(model.policy) and codings.action_type != "box"
+    masks = masks_in(codings) if masked else None
     return TransformedAgent(agent, transforms, masks) if transforms or masked else agent
 
 
-def _as_whole_network(description: PolicyDescription, coordinates: Codings) -> Candidate | None:
-    if (transforms := _transforms(description.policy, coordinates)) is None:
+def _as_whole_network(description: PolicyDescription, codings: Codings) -> Candidate | None:
+    if (transforms := _transforms(description.policy, codings)) is None:
         return None
-    return Candidate(coordinates, partial(_agent, description.policy, transforms))
+    return Candidate(codings, partial(_agent, description.policy, transforms))
 
 
-def _as_resized_policy(description: PolicyDescription, coordinates: Codings) -> Candidate | None:
+def _as_resized_policy(description: PolicyDescription, codings: Codings) -> Candidate | None:
     """`SharedPolicy`'s weights do not depend on the numbers of links. Statistics do."""
     model = description.policy
     network = getattr(model.policy, "policy", model.policy)
     if not hasattr(network, "resized") or model.inner or model.outer:
         return None
     try:
-        policy = network.resized(coordinates.observation_space(), coordinates.action_space())
+        policy = network.resized(codings.observation_space(), codings.action_space())
     except (InputError, RuntimeError):  # another id's rows
         return None
     last = model.last_seen
     if model.had_statistics if last is None else training_checks.is_outside(model, last):
         raise InputError(training_checks.MISSING_STATISTICS)
     note = "Its network was trained for other numbers of links, and is resized to these."
-    return Candidate(coordinates, partial(_agent, ExternalModel(policy), []), note)
+    return Candidate(codings, partial(_agent, ExternalModel(policy), []), note)
 
 
-def _as_one_agent_per_pair(
-    description: PolicyDescription, coordinates: Codings
-) -> Candidate | None:
+def _as_one_agent_per_pair(description: PolicyDescription, codings: Codings) -> Candidate | None:
     try:
-        seats = Seats(coordinates)
+        seats = Seats(codings)
     except InputError:
-        if description.seats and coordinates.task.seats is None:
+        if description.seats and codings.task.seats is None:
             raise
         return None
-    scenario, models = coordinates.scenario, dict.fromkeys(seats.names, description.policy)
+    scenario, models = codings.scenario, dict.fromkeys(seats.names, description.policy)
     if isinstance(description.policy, Mapping):
         for name in description.policy.keys() - models:
             raise unknown("seat", name, seats.names)
@@ -225,7 +221,7 @@ def _as_one_agent_per_pair(
         agents = [_agent(model, transforms[id(model)], found.one) for model in models.values()]
         return PerPairAgents(found, agents)
 
-    return Candidate(coordinates, build, None if description.seats else _SEATED)
+    return Candidate(codings, build, None if description.seats else _SEATED)
 
 
 def _candidates_without_wrap(
