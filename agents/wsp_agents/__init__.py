@@ -2,6 +2,7 @@
 
 from wsp_agents.interface.adapters import adapt
 from wsp_agents.interface.agent import Agent, Heuristic
+from wsp_agents.interface.dial import Dial
 from wsp_agents.registry import make_agent
 
-__all__ = ["Agent", "Heuristic", "adapt", "make_agent"]
+__all__ = ["Agent", "Dial", "Heuristic", "adapt", "make_agent"]

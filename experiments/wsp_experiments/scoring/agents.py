@@ -9,8 +9,15 @@ from wsp_agents.baselines.bayes.agent import Bayes
 from wsp_agents.episodes.own_codings import candidate_codings, resized_agent
 from wsp_agents.external.find_codings import Candidate
 from wsp_agents.interface.adapters import AdaptedAgent, AgentWarning, PolicyDescription, label_of
+from wsp_agents.interface.dial import Dial
 from wsp_agents.transfer import transfer_note
 from wsp_env import InputError
+
+_NO_MARGIN = "No margin was given, so all but its WSP at the target outage is that of margin:0."
+_INHERITED_DIAL = (
+    "Its class defines no dial of its own, so its curve comes from an offset on its powers. The "
+    "dial that it inherits would score its parent class."
+)
 
 
 class PreparedAgent(NamedTuple):
@@ -19,14 +26,15 @@ class PreparedAgent(NamedTuple):
     homes: list[Candidate]  # likeliest first
     is_bare: bool  # a function or a module, which nobody made for an environment
     target_outage: float | None  # the outage rate that it was asked to keep to
+    dial: Dial | None  # its own, if it is scored at a target outage and has one
 
 
 def prepare_agents(
-    agents: Any, env: Any, seed: int, env_id: str | None, action_type: str | None
+    agents: Any, env: Any, seed: int, said: PolicyDescription, outage: float | None
 ) -> tuple[dict[str, PreparedAgent], list[str]]:
     """Each agent under a label of its own, and notes on how they were made.
 
-    `env_id` and `action_type` are the user's word on agents that cannot show their own.
+    `said` is the user's word on the id and action type of agents that cannot show their own.
     """
     if isinstance(agents, Mapping):
         labelled = list(agents.items())
@@ -41,22 +49,24 @@ def prepare_agents(
         while label in made:
             repeat += 1
             label = f"{wanted} ({repeat})"
-        made[label], found = _prepare_agent(
-            given, env, seed, PolicyDescription(None, env_id, action_type)
-        )
+        made[label], found = _prepare_agent(given, env, seed, said, outage)
         notes += [f"{label}: {note}" for note in found]
     return made, notes
 
 
 def _prepare_agent(
-    given: Any, env: Any, seed: int, said: PolicyDescription
+    given: Any, env: Any, seed: int, said: PolicyDescription, outage: float | None
 ) -> tuple[PreparedAgent, list[str]]:
     """Warnings about an agent become notes, also those from inside a user's factory."""
     usual = env.unwrapped.codings
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AgentWarning)
+        if outage is not None and isinstance(given, str) and given == "margin":
+            given = "margin:0"
+            warnings.warn(_NO_MARGIN, AgentWarning, stacklevel=1)
         agent = resized_agent(make_agent(given, env, seed=seed), usual)
         homes = candidate_codings(agent, usual, said)
+        dial = None if outage is None else _own_dial(agent, outage)
     notes = [transfer_note(agent, env), homes[0].note]
     for warning in caught:
         if issubclass(warning.category, AgentWarning):
@@ -67,4 +77,16 @@ def _prepare_agent(
             )
     is_bare = isinstance(agent, AdaptedAgent) and agent is not given
     target = agent.target_outage if isinstance(agent, Bayes) else None
-    return PreparedAgent(homes, is_bare, target), list(dict.fromkeys(filter(None, notes)))
+    return PreparedAgent(homes, is_bare, target, dial), list(dict.fromkeys(filter(None, notes)))
+
+
+def _own_dial(agent: Any, outage: float) -> Dial | None:
+    """An inherited dial would make agents of the parent class, and so score the wrong rule."""
+    if not callable(getattr(agent, "dial", None)):
+        return None
+    if "dial" not in vars(type(agent)) and not type(agent).__module__.startswith("wsp_agents."):
+        warnings.warn(_INHERITED_DIAL, AgentWarning, stacklevel=1)
+        return None
+    if not isinstance(dial := agent.dial(outage), Dial):
+        raise InputError(f"{label_of(agent)}.dial must return a wsp_agents.Dial, not {dial!r}.")
+    return dial

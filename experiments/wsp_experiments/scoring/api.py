@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -13,7 +13,7 @@ from rich.progress import Progress
 from wsp_agents import Agent
 from wsp_agents.episodes.own_codings import find_wrapped_policy, play_in_own_codings
 from wsp_agents.episodes.rollout import roll_out
-from wsp_agents.interface.adapters import label_of
+from wsp_agents.interface.adapters import PolicyDescription, label_of
 from wsp_agents.interface.agent import EnvironmentView, WeightAgent
 from wsp_agents.weight_policies.simple import Equal
 from wsp_env import InputError, Scenario, Subframe, lifetime_bound, load_scenario
@@ -28,9 +28,11 @@ from wsp_env.toolkit import (
 )
 from wsp_experiments.output.terminal import progress_bar
 from wsp_experiments.scoring import notes as noted
-from wsp_experiments.scoring.agents import prepare_agents
+from wsp_experiments.scoring.agents import PreparedAgent, prepare_agents
 from wsp_experiments.scoring.intervals import independent_stretches
+from wsp_experiments.scoring.metrics import AT_OUTAGE
 from wsp_experiments.scoring.outage_floor import outage_floor
+from wsp_experiments.scoring.power_at_outage import OutageScore, checked_target, score_at_outage
 from wsp_experiments.scoring.results import BatteryHistory, Evaluation
 
 _MOST_EPISODES = 1_000_000
@@ -50,6 +52,7 @@ def evaluate(
     episodes: int = 100,
     seed: int = 0,
     *,
+    outage: float | None = None,
     bound: bool = False,
     stream: str = "evaluate",
     weight_policy: Any = None,
@@ -67,6 +70,8 @@ def evaluate(
         agents: whatever `make_agent` takes: one, a list, or a mapping from labels.
         action_type: for agents that do not show their own. By default it is box, unless the
             agent's answers are indices.
+        outage: a target outage rate, such as 0.01. Adds `wsp_at_outage_dbm`, each agent's mean
+            WSP when it is turned up or down to meet the target.
         bound: add each episode's lifetime bound, where it holds.
         stream: `evaluate` shares no episode with training, unless a trace has no `train_share`.
             Use `tune` to choose settings.
@@ -77,7 +82,8 @@ def evaluate(
     check_arguments("evaluate", overrides)
     options = {"stream": stream, "weight_policy": weight_policy, "channel": channel}
     options |= {"action_type": action_type, "threads": threads, "progress": progress}
-    return prepare(task, scenario, agents, episodes, seed, bound=bound, **options, **overrides)()
+    options |= {"outage": outage, "bound": bound}
+    return prepare(task, scenario, agents, episodes, seed, **options, **overrides)()
 
 
 def check_arguments(caller: str, given: Collection[str]) -> None:
@@ -104,14 +110,14 @@ def prepare(
     options = shared | {"weight_policy": asked["weight_policy"]}
     bound, stream, action_type = asked["bound"], asked["stream"], asked["action_type"]
     chosen = find_task(task)
+    outage = None if asked["outage"] is None else checked_target(asked["outage"], chosen)
     scenario = load_scenario(chosen.scenario if source is None else source, **overrides)
     usual = Codings(task, scenario, action_type or "box")
     env: Any = gym.make(
         gym.spec(usual.env_id), scenario=scenario, action_type=usual.action_type, **options
     )
-    prepared, early = prepare_agents(
-        agents, env, seed, usual.env_id if task != chosen.name else None, action_type
-    )
+    said = PolicyDescription(None, usual.env_id if task != chosen.name else None, action_type)
+    prepared, early = prepare_agents(agents, env, seed, said, outage)
     early += unused_keys(scenario, own_channel=asked["channel"] is not None)
     early += filter(None, [chosen.why_idle(scenario)])
     if bound and (reason := _why_no_bound(chosen, scenario)):
@@ -120,9 +126,12 @@ def prepare(
 
     def score() -> Evaluation:
         notes = list(early)
+        floors = cache(
+            partial(outage_floor, Codings(chosen.name, scenario), options, episodes, seed)
+        )
         with progress_bar(asked["progress"]) as bar:
             play = partial(_play, episodes, seed, bar)
-            played, homes = {}, {}
+            played, homes, curves = {}, {}, {}
             for name, agent in prepared.items():
                 attempt = partial(play, name, options=options)
                 played[name], own, guesses = play_in_own_codings(
@@ -130,6 +139,13 @@ def prepare(
                 )
                 homes[name] = {key: getattr(own, key) for key in _COORDINATES}
                 notes += [f"{name}: {note}" for note in guesses]
+                if outage is not None:
+                    table = played[name].table
+                    turned = _turn(outage, agent, own, table, partial(play, name), options)
+                    if turned.reading is not None:
+                        table[AT_OUTAGE] = turned.reading.pseudo_values
+                    curves[name] = turned.to_dict()
+                    notes += [f"{name}: {note}" for note in turned.notes(floors)]
             tables = {name: found.table for name, found in played.items()}
             if scenario.has_batteries:
                 weighted = EnvironmentView(Codings("weights", scenario))
@@ -148,12 +164,12 @@ def prepare(
             "weight_policy": label_of(asked["weight_policy"]),
             "channel": label_of(asked["channel"]),
             "played": homes,
+            **({} if outage is None else {"outage": outage}),
         }
         notes += noted.on_unserved_links(tables)
         targets = {name: agent.target_outage or np.inf for name, agent in prepared.items()}
         if missed := [n for n, table in tables.items() if table["outage_rate"].mean() > targets[n]]:
-            floors = outage_floor(Codings(chosen.name, scenario), options, episodes, seed)
-            notes += [noted.on_missed_target(n, targets[n], tables[n], floors) for n in missed]
+            notes += [noted.on_missed_target(n, targets[n], tables[n], floors()) for n in missed]
         if scenario.trace is not None:
             settings["trace_stretches"] = independent_stretches(
                 scenario, stream, _length(scenario, rows)
@@ -163,7 +179,7 @@ def prepare(
         notes += noted.on_intervals(tables, safe_decisions=chosen.control.weights, perfect=perfect)
         times = {name: found.decision_time_us for name, found in played.items()}
         histories = {name: found.history for name, found in played.items()}
-        return Evaluation(chosen.name, scenario, settings, rows, times, notes, histories)
+        return Evaluation(chosen.name, scenario, settings, rows, times, notes, histories, curves)
 
     return score
 
@@ -176,6 +192,7 @@ def _play(
     agent: Agent,
     codings: Codings,
     options: dict[str, Any],
+    keep_bar: bool = True,
 ) -> _Played:
     history, shown = BatteryHistory(), bar.add_task(label.replace("[", r"\["), total=episodes)
     begun = 0
@@ -194,9 +211,27 @@ def _play(
     except Exception:
         bar.remove_task(shown)
         raise
-    bar.update(shown, completed=episodes)
+    bar.update(shown, completed=episodes, visible=keep_bar)
     time_us = 1e6 * float(np.median(wrapped.seconds)) if wrapped else found.decision_time_us
     return _Played(pd.DataFrame(found.metrics), time_us, history)
+
+
+def _turn(
+    target: float,
+    agent: PreparedAgent,
+    own: Codings,
+    as_given: pd.DataFrame,
+    play: Callable[..., _Played],
+    options: dict[str, Any],
+) -> OutageScore:
+    """The agent's score at the `target` outage, in the codings that it has already played in."""
+    home = next(candidate for candidate in agent.homes if candidate.codings is own)
+
+    def play_turned(other: Agent | None, offset_db: float) -> pd.DataFrame:
+        player = home.build(own) if other is None else other
+        return play(player, own, options | {"power_offset_db": offset_db}, keep_bar=False).table
+
+    return score_at_outage(target, agent.dial, own.scenario.radio, as_given, play_turned)
 
 
 def _length(scenario: Scenario, rows: pd.DataFrame) -> float:

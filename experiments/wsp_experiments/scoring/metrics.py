@@ -8,6 +8,7 @@ from wsp_env import Scenario
 from wsp_env.tasks import find_task
 
 REFERENCE = "reference"  # the agent that gaps are measured from
+AT_OUTAGE = "wsp_at_outage_dbm"  # read from all episodes together, and only if a target is given
 
 _Limit = float | Callable[[Scenario], float]
 
@@ -47,6 +48,9 @@ def _full_power_w(s: Scenario) -> float:
 
 
 METRICS = {
+    AT_OUTAGE: Metric(
+        "WSP at target outage (dBm)", "Mean WSP at the target outage (dBm)", ".2f", least=-math.inf
+    ),
     "gap_db": Metric("gap (dB)", "Gap to the reference (mean of dB)", ".2f", least=-math.inf),
     "regret_db": Metric("regret (dB)", "Regret (mean of dB)", ".2f"),
     "cost": Metric("cost (W)", "Mean cost (W)", ".2e"),
@@ -76,6 +80,7 @@ METRICS = {
 RATES = ("rate_primary", "rate_secondary")
 EFFICIENCIES = ("energy_efficiency", "weighted_sum_energy_efficiency")
 GROUPS = (
+    (AT_OUTAGE,),
     ("gap_db", "regret_db", "outage_rate"),
     ("cost", "wsp_w", "unserved_rate"),
     RATES,

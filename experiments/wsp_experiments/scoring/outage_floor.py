@@ -17,7 +17,7 @@ from wsp_agents import make_agent
 from wsp_agents.baselines.analytical import Exact, Reference, direct_power_w
 from wsp_agents.interface.agent import EnvironmentView
 from wsp_env import InputError, Observation, Subframe, achieved_rates, decode_observation, match
-from wsp_env.toolkit import PP, RATE_TOLERANCE, Codings, play_episodes
+from wsp_env.toolkit import LEAST_MARGIN_DB, PP, RATE_TOLERANCE, Codings, play_episodes
 
 _BATCH_PAIRS = 2**14  # episodes are played side by side, up to this many pairs at a time
 
@@ -97,6 +97,15 @@ def _links_lost(codings: Codings, seen: Observation, subframe: Subframe) -> np.n
         return (power_w > 0) & (np.log2(1 + truth[:, :, 0, PP] * power_w) >= required[0])
 
     servable = Exact(env).allocate(seen, truth).feasible
+    at_full_power = serves_directly(scenario.radio.power_levels_w[-1])
+    links = np.full(len(truth), scenario.primaries + scenario.secondaries)
+    if control.margins:  # the agent sets every power, and only a link without hope is dropped
+        hoped_for = np.maximum(
+            seen.gain_to_noise * 10 ** (-LEAST_MARGIN_DB / 10), seen.mean_gain_to_noise
+        )
+        offered = servable & Exact(env).allocate(seen, hoped_for).feasible
+        left = _most_links(offered, at_full_power)
+        return -np.diff(np.column_stack([links, _most_links(servable, at_full_power), *[left] * 3]))
     supplied = Reference(env).allocate(seen, seen.gain_to_noise)
     if control.matching or control.weights:
         may_pair, may_send_alone = supplied.feasible, np.ones(subframe.partner.shape, bool)
@@ -107,10 +116,9 @@ def _links_lost(codings: Codings, seen: Observation, subframe: Subframe) -> np.n
     if not (control.allocation or control.weights):
         rates = achieved_rates(truth, supplied.theta, supplied.power_w, protocol=scenario.protocol)
         served_pairs = playable & (rates >= required).all(axis=-1)
-    at_full_power = serves_directly(scenario.radio.power_levels_w[-1])
     served_alone = serves_directly(direct_power_w(seen)) & may_send_alone
     counts = [
-        np.full(len(truth), scenario.primaries + scenario.secondaries),
+        links,
         _most_links(servable, at_full_power),
         _most_links(playable, at_full_power & may_send_alone),
         _most_links(playable, served_alone),

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from wsp_experiments.scoring.intervals import Interval
-from wsp_experiments.scoring.metrics import EFFICIENCIES, METRICS, RATES, Metric, present
+from wsp_experiments.scoring.metrics import AT_OUTAGE, EFFICIENCIES, METRICS, RATES, Metric, present
 from wsp_experiments.scoring.results import Evaluation
 from wsp_experiments.scoring.varying import Variation
 
@@ -29,6 +29,8 @@ def print_scores(result: Evaluation) -> None:
         places.setdefault("{env_id} ({action_type})".format(**played), []).append(name)
     print("; ".join(f"{', '.join(names)} played {place}" for place, names in places.items()) + ".")
     times = {name: f"{time:.2f}" for name, time in result.decision_time_us.items()}
+    if result.outage_curves:
+        _print_power_at_outage(result)
     _print_metrics(result, _DECIBELS)
     _print_metrics(result, _WATTS, ("µs per\ndecision", times))
     print("Gap and regret are means of dB, which forgive rare outages. Mean cost does not.")
@@ -58,6 +60,21 @@ def print_variation(varied: Variation) -> None:
         _print_table(found.header, rows, found.labels)
     for note in varied.notes:
         print(f"Note: {note}")
+
+
+def _print_power_at_outage(result: Evaluation) -> None:
+    metric, first = METRICS[AT_OUTAGE], next(iter(result.agents))
+    header = ["agent", f"WSP at {100 * result.settings['outage']:g}%\noutage (dBm)"]
+    header += [f"difference from\n{first} (dB)"] * bool(result.differences)
+    rows: list[list[str | Text]] = []
+    for name, scores in result.agents.items():
+        cells = [_cell(scores.get(AT_OUTAGE), metric)]
+        if result.differences:
+            paired = result.differences.get(name)
+            cells.append(Text() if paired is None else _cell(paired.get(AT_OUTAGE), metric))
+        rows.append([name, *cells, result.outage_curves[name]["dial"]])
+    _print_table([*header, "turned by"], rows)
+    print("Each agent was turned up or down to meet the target. Below, each plays as given.")
 
 
 def _print_table(header: list[str], rows: Sequence[Sequence[str | Text]], labels: int = 1) -> None:

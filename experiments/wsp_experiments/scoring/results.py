@@ -49,6 +49,8 @@ class Evaluation:
     decision_time_us: dict[str, float]
     notes: list[str]
     _histories: dict[str, BatteryHistory]
+    # With a target outage, each agent's `dial` and the `points` that were played.
+    outage_curves: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @cached_property
     def agents(self) -> Scores:
@@ -81,6 +83,7 @@ class Evaluation:
             "notes": self.notes,
             "task": self.task,
             **self.settings,
+            **({"outage_curves": self.outage_curves} if self.outage_curves else {}),
             "scenario": self.scenario.to_dict(),
             "version": FORMAT_VERSION,
             "wsp_env": version("wsp-env"),

@@ -38,6 +38,10 @@ def evaluate(
     ] = None,
     episodes: Annotated[int, typer.Option(min=1, help="Episodes for each agent.")] = 100,
     seed: Seed = 0,
+    outage: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="Add the mean WSP at this outage rate, such as 0.01."),
+    ] = None,
     bound: Annotated[bool, typer.Option("--bound", help="Add the lifetime bound.")] = False,
     weight_policy: WeightPolicyName = None,
     channel: ChannelName = None,
@@ -64,6 +68,7 @@ def evaluate(
 
     agents = agent or ["reference"]
     options: dict[str, Any] = {
+        "outage": outage,
         "bound": bound,
         "stream": stream,
         "weight_policy": weight_policy,

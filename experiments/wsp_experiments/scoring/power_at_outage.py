@@ -1,0 +1,143 @@
+"""Power at a target outage: turning each agent's dial, and what to tell the reader of the score."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wsp_agents import Agent
+from wsp_agents.interface.adapters import AgentWarning
+from wsp_agents.interface.dial import Dial
+from wsp_env import InputError, Radio
+from wsp_env.toolkit import Task
+from wsp_experiments.scoring.intervals import intervals
+from wsp_experiments.scoring.outage_curves import Curve, Point, Reading, read_curve, sample_curve
+from wsp_experiments.scoring.outage_floor import describe_floor
+
+POWER_OFFSET = "power offset (dB)"  # the dial of an agent that has none of its own
+FEW_WITH_OUTAGES = 30  # episodes, at the setting that meets the target
+
+
+def checked_target(outage: Any, task: Task) -> float:
+    """The target outage rate, if it means something in this task."""
+    if isinstance(outage, bool) or not isinstance(outage, int | float | np.number):
+        raise InputError(f"outage must be a number, such as 0.01 for 1%, not {outage!r}.")
+    if not 0 < outage < 1:
+        reason = (
+            "Silence would meet a target of 1 or more."
+            if outage >= 1
+            else "No number of episodes can show that outages never happen."
+        )
+        raise InputError(
+            f"outage is a share of the links above 0 and below 1, such as 0.01 for 1%, not "
+            f"{outage:g}. {reason}"
+        )
+    if not task.control.sets_powers:
+        raise InputError(
+            f"outage does not apply to {task.name.title()}, whose agent sets no powers and so "
+            "cannot trade power for outage. Use the task allocation, joint or margins, or vary "
+            "the scenario's fade_margin_db and read outage_rate."
+        )
+    return float(outage)
+
+
+class OutageScore(NamedTuple):
+    """One agent's curve, and its reading at the target if it has one."""
+
+    target: float
+    dial_name: str
+    parameter_at: Callable[[int], float]
+    curve: Curve
+    reading: Reading | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The curve as plain values. A setting at which nothing is sent has no dBm to show."""
+        points = [
+            {"parameter": self.parameter_at(s), "wsp_dbm": point.dbm, "outage_rate": point.outage}
+            for s, point in self.curve.items()
+            if math.isfinite(point.dbm + point.outage)
+        ]
+        return {"dial": self.dial_name, "points": points}
+
+    def notes(self, floors: Callable[[], pd.DataFrame]) -> Iterator[str]:
+        """Where the score is missing, was not interpolated, or rests on too little."""
+        target = f"the target outage of {100 * self.target:g}%"
+        lowest = min(self.curve.values(), key=lambda point: point.outage)
+        if self.reading is None:
+            if lowest.outage > self.target:
+                yield (
+                    f"{target} is out of reach, so there is no WSP at it. The lowest outage rate "
+                    f"found at any {self.dial_name} is {100 * lowest.outage:.3g}%. "
+                    + describe_floor(floors())
+                )
+            else:
+                yield f"it meets {target} without transmitting, so there is no WSP in dBm at it."
+            return
+        setting, met = self.reading.setting, self.curve[self.reading.setting]
+        where = f"{self.dial_name} = {self.parameter_at(setting):.3g}"
+        if setting - 1 not in self.curve:
+            yield (
+                f"it is below {target} even at the least setting of its dial, {where}. The score "
+                "is the WSP there."
+            )
+        elif not self.reading.is_interpolated:
+            yield (
+                f"its outage rate jumps past {target} between two neighbouring settings. The "
+                f"score is the WSP at the one that meets the target, {where}."
+            )
+        # After a jump from many outages to none, more episodes would show nothing new.
+        counted = met if self.reading.is_interpolated else self.curve.get(setting - 1)
+        if counted is not None and (counted.outage_rates > 0).sum() < FEW_WITH_OUTAGES:
+            yield (
+                f"fewer than {FEW_WITH_OUTAGES} episodes have an outage near {target}, which is "
+                "too few to read the curve or to trust the interval. Use more episodes."
+            )
+        elif _upper_end(lowest) > self.target:
+            yield (
+                f"its curve flattens so near {target} that other episodes may not reach it, and "
+                "the interval's upper end may be too low. Use more episodes or a higher target."
+            )
+
+
+def score_at_outage(
+    target: float,
+    dial: Dial | None,
+    radio: Radio,
+    as_given: pd.DataFrame,
+    play: Callable[[Agent | None, float], pd.DataFrame],
+) -> OutageScore:
+    """Turn the agent's `dial`, or else add an offset to its powers, until it meets the target.
+
+    Args:
+        as_given: the episodes of the agent with nothing turned.
+        play: the episodes of another agent, or None for this one, with a power offset in dB.
+    """
+    step_db = radio.power_step_db * max(1, round(1 / radio.power_step_db))
+
+    def play_setting(setting: int) -> Point:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AgentWarning)  # the agent as given has made them notes
+            if dial is not None:
+                table = play(dial.agent_at(float(setting)), 0.0)
+            else:
+                table = play(None, setting * step_db) if setting else as_given
+        return Point(table["wsp_w"], table["outage_rate"])
+
+    def parameter_at(setting: int) -> float:
+        return float(setting * step_db if dial is None else dial.parameter_at(setting))
+
+    if dial is None:
+        most = math.ceil((radio.p_max_dbm - radio.p_min_dbm) / step_db)
+        name, least, first = POWER_OFFSET, -most, 0
+    else:
+        name, least, most = dial.name, math.ceil(dial.least), math.floor(dial.most)
+        first = min(max(round(dial.first_guess), least), most)
+    curve = sample_curve(play_setting, target, least, first, most)
+    return OutageScore(target, name, parameter_at, curve, read_curve(curve, target))
+
+
+def _upper_end(point: Point) -> float:
+    return intervals(point.outage_rates.to_frame("outage_rate"))["outage_rate"]["high"]
