@@ -33,7 +33,7 @@ def test_a_rule_scores_what_it_states(name, monkeypatch, capsys):
 
 def test_every_example_is_run_and_uses_public_names():
     paths = list(FOLDER.glob("*.py"))
-    assert {path.stem for path in paths} == {*SHORTENED, *RULES, "torchrl_ppo"}
+    assert {path.stem for path in paths} == {*SHORTENED, *RULES, "torchrl_ppo", "sionna_channel"}
     for node in (node for path in paths for node in ast.walk(ast.parse(path.read_bytes()))):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("wsp_"):
             assert node.module in PUBLIC

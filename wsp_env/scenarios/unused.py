@@ -34,7 +34,8 @@ def was_set(s: Scenario, key: str) -> bool:
         usual = s.path_loss
     elif isinstance(table, PathLoss) and inner != "model":
         usual = PathLoss(model=table.model)
-    return bool(getattr(table, inner) != s._preset.values.get(key, getattr(usual, inner, None)))
+    given = s._preset.values.get(key, getattr(usual, inner, None))
+    return bool(getattr(table, inner) != (tuple(given) if isinstance(given, list) else given))
 
 
 def _keys(s: Scenario, *tables: str) -> list[str]:

@@ -48,7 +48,7 @@ def draw_frame(agents: Sequence[str], seed: int = 0, **options: Any) -> Figure:
 
 def _play(env: Any, agent: Any, seed: int) -> list[Subframe]:
     observation, frame = env.reset(seed=seed)[0], list[Subframe]()
-    while not frame or not (frame[-1].scored or frame[-1].depleted >= 0):
+    while not frame or not frame[-1].scored:
         observation = env.step(agent.predict(observation, deterministic=True)[0])[0]
         frame.append(env.unwrapped.last_subframe)
     return frame
@@ -73,5 +73,5 @@ def _draw_rates(ax: Any, frame: list[Subframe], label: str) -> None:
     ax.bar(_times(frame), primary, color=style.BLUE, label="primary")
     ax.bar(_times(frame), secondary, bottom=primary, color=style.GREEN, label="secondary")
     end = frame[-1]
-    verdict = f"{end.regret_db:.2f} dB above the bound" if end.scored else "a battery ran out"
+    verdict = f"{end.regret_db:.2f} dB above the bound" if end.depleted < 0 else "a battery ran out"
     ax.set(ylabel="bit/s/Hz", title=f"{label}: {verdict}")
