@@ -19,7 +19,7 @@ from wsp_agents.baselines.analytical import (
     Reference,
 )
 from wsp_agents.baselines.auction import Auction
-from wsp_agents.baselines.bayes.agent import Bayes
+from wsp_agents.baselines.bayes.agent import Bayes, PricedBayes
 from wsp_agents.baselines.contract import Contract
 from wsp_agents.baselines.fixed_margin import FixedMargin
 from wsp_agents.baselines.threshold.agent import Threshold
@@ -65,6 +65,7 @@ _BUILT_IN = {
     "max_power": [_BuiltIn(MaxPower, _SCHEDULING)],
     "margin": [_BuiltIn(Margin, _SCHEDULING), _BuiltIn(FixedMargin, ("margins",))],
     "bayes": [_BuiltIn(Bayes, _SCHEDULING)],
+    "priced_bayes": [_BuiltIn(PricedBayes, _SCHEDULING)],
     "auction": [_BuiltIn(Auction, _SCHEDULING)],
     "contract": [_BuiltIn(Contract, _SCHEDULING)],
     "threshold": [_BuiltIn(Threshold, ("rates",))],

@@ -139,7 +139,7 @@ The columns are built-in scenarios:"""
 
 def _analytical_agents(task: Task) -> list[str]:
     """Less those that need numbers or an imperfect report, or are the reference by another name."""
-    left_out = {"margin", "priorities", "bayes"}
+    left_out = {"margin", "priorities", "bayes", "priced_bayes"}
     left_out |= set() if task.control.matching else {"greedy", "auction"}
     return [name for name in built_in_names(task) if name not in left_out]
 

@@ -1,6 +1,8 @@
 """The agent: which pairs to solve, what the rest of the network spends, and the matching."""
 
+import math
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,10 @@ import numpy as np
 from wsp_agents.baselines.analytical import Exact, Reference, direct_power_w
 from wsp_agents.baselines.assumptions import assumed_scenario
 from wsp_agents.baselines.bayes.pairs import LevelChooser, PairReports
+from wsp_agents.baselines.outage_price import cheapest_matching, link_price, price_dial
 from wsp_agents.interface.adapters import AgentWarning
 from wsp_agents.interface.agent import Decision
+from wsp_agents.interface.dial import Dial, chance_dial
 from wsp_env import InputError, Observation, Scenario
 
 _LEAST_OUTAGE = 1e-6  # the posterior's table ends not far below
@@ -27,12 +31,13 @@ class Bayes(Reference):
                 f"not {p:g}. Write bayes:0.01 for 1%."
             )
         self.target_outage, self._exact = p, Exact(env)
+        self._exact.margin_db = 0.0  # a perfect report needs none
         self._made_for: Scenario | None = None
         self._prepare(self.scenario)
 
     def decide(self, seen: Observation) -> Decision:
         """See `Heuristic`."""
-        if seen.scenario.report.is_perfect:
+        if self._plays_exact(seen.scenario):
             return self._exact.decide(seen)
         self._prepare(seen.scenario)
         control, chooser = self.env.codings.task.control, self._chooser
@@ -63,16 +68,29 @@ class Bayes(Reference):
         pairs = chooser.allocation(picks)
         return {"partner": partner, "theta": pairs.theta, "power_w": pairs.power_w}
 
+    def dial(self, target_outage: float) -> Dial:
+        """P if it was given, and otherwise the price of `priced_bayes`."""
+        if self.target_outage is None:
+            return price_dial(self.env, partial(PricedBayes, self.env), target_outage)
+        return chance_dial(partial(Bayes, self.env), target_outage, _LEAST_OUTAGE)
+
+    def _plays_exact(self, scenario: Scenario) -> bool:
+        return scenario.report.is_perfect
+
+    def _direct_chance(self, seen: Observation, direct_w: np.ndarray) -> np.ndarray:
+        """(B, M) the chance that each primary is served if it transmits alone."""
+        firsts = np.zeros(seen.gain_to_noise.shape[:-1], bool)
+        firsts[..., 0] = True
+        chance = self._chooser.direct_chance(_pairs(seen, firsts), direct_w.ravel())
+        return chance.reshape(direct_w.shape)
+
     def _match(self, seen: Observation, picks: np.ndarray, direct_w: np.ndarray) -> np.ndarray:
         """The most links first, and then the least WSP plus the expected price of outages.
 
         That price depends on the network's WSP and risk, so each round takes the last one's.
         """
-        chooser, feasible, firsts = self._chooser, picks["theta"] >= 0, np.zeros(picks.shape, bool)
-        firsts[..., 0] = True
-        direct = chooser.direct_chance(_pairs(seen, firsts), direct_w.ravel()).reshape(
-            direct_w.shape
-        )
+        chooser, feasible = self._chooser, picks["theta"] >= 0
+        direct = self._direct_chance(seen, direct_w)
         worthwhile = 2 * picks["chance"] > direct[..., None]  # it serves more links on average
         pair_risk, direct_risk = 1 - picks["chance"], np.where(direct_w > 0, 1 - direct, 0)
         alone = seen.weights[:, : seen.scenario.primaries] * direct_w
@@ -104,18 +122,59 @@ class Bayes(Reference):
         return (first + further) / (safe / low + (1 - safe) / high)
 
     def _prepare(self, scenario: Scenario) -> None:
-        if scenario.report.is_perfect or scenario is self._made_for or scenario == self._made_for:
+        if self._plays_exact(scenario) or scenario is self._made_for or scenario == self._made_for:
             return
         if scenario.protocol != "df":
             raise InputError(
-                f"bayes does not apply to protocol = '{scenario.protocol}' on imperfect reports: "
-                "its chance of service is that of a relay that decodes. Use margin:DB."
+                f"Under protocol = '{scenario.protocol}' only plain bayes on a perfect report "
+                "applies: the chance of service is that of a relay that decodes. Use margin:DB."
             )
         self._chooser = LevelChooser(
             _assumed(assumed_scenario("bayes", scenario), self.env.has_own_channel),
             self.target_outage,
         )
         self._made_for = scenario
+
+
+class PricedBayes(Bayes):
+    """The least expected WSP + `price` × the share of links in avoidable outage, in watts.
+
+    No decision changes the number of unavoidable outages, so the rule can charge for every outage.
+    """
+
+    def __init__(self, env: Any, price: float) -> None:
+        if not 0 < price < math.inf:
+            raise InputError(
+                f"In priced_bayes:PRICE, the price is a positive number of watts, not {price:g}."
+            )
+        super().__init__(env)
+        self.price_w = price
+
+    def decide(self, seen: Observation) -> Decision:
+        """See `Heuristic`."""
+        self._prepare(seen.scenario)
+        control, chooser = self.env.codings.task.control, self._chooser
+        price = link_price(seen.scenario, self.price_w)
+        supplied = self.allocate(seen, seen.gain_to_noise)
+        picks, partner = chooser.picks(supplied), seen.partner.copy()
+        free = control.matching & (seen.frame_position == 0)
+        wanted = supplied.feasible & (free[:, None, None] | _held(partner, picks))
+        if control.allocation:
+            picks[wanted] = chooser.choose_at_price(_pairs(seen, wanted), 2 * price)
+        else:
+            picks[wanted] = chooser.assess(_pairs(seen, wanted), picks[wanted])
+        if free.any():
+            direct_w = direct_power_w(seen)
+            lost = 2 - np.where(direct_w > 0, self._direct_chance(seen, direct_w), 0)
+            apart = seen.weights[:, : seen.scenario.primaries] * direct_w + price * lost
+            paired = picks["wsp"] + 2 * price * (1 - picks["chance"])
+            partner[free] = cheapest_matching(paired, apart)[free]
+        pairs = chooser.allocation(picks)
+        return {"partner": partner, "theta": pairs.theta, "power_w": pairs.power_w}
+
+    def _plays_exact(self, scenario: Scenario) -> bool:
+        """Even on a perfect report, a link may cost more than its price."""
+        return False
 
 
 def _assumed(scenario: Scenario, own_channel: bool) -> Scenario:

@@ -6,12 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from wsp_agents.baselines.bayes import search
+from wsp_agents.baselines.bayes.descent import descend
 from wsp_agents.baselines.bayes.posterior import CHANCES, Posterior
 from wsp_env import Allocation, Scenario, allocate
 from wsp_env.toolkit import PP, RATE_TOLERANCE
 
 _CHUNK = 256  # pairs whose quantiles are held at once
 _USUAL_RISK = 0.03  # where the search for the least regret starts
+# A descent starts from the allocation for one of these quantiles, and reads every third quantile.
+_STARTS = np.searchsorted(CHANCES, [1e-4, 0.003, 0.03, 0.15, 0.4, 0.7, 0.97])
+_COARSE = np.append(np.arange(0, len(CHANCES) - 1, 3), len(CHANCES) - 1)
 
 
 class PairReports(NamedTuple):
@@ -53,6 +57,18 @@ class LevelChooser:
             picks[part] = self.picks(start)
             search.assess(self.levels, gains, weights, picks[part])
             search.improve(self.levels, self.aim, gains, weights, others[part], stack, picks[part])
+        return picks
+
+    def choose_at_price(self, pairs: PairReports, price: float) -> np.ndarray:
+        """(B,) the `PICK`s with the least expected WSP, if a pair's outage adds `price` to it."""
+        scenario, picks = self._scenario, np.zeros(len(pairs.report), search.PICK)
+        coarse = self.levels._replace(chances=CHANCES[_COARSE])
+        for part, gains in self._quantiles(pairs):
+            weights, planned = pairs.weights[part], gains[..., _STARTS].transpose(0, 2, 1)
+            starts = allocate(planned, weights[:, None], scenario.qos, "exact", scenario.radio)
+            few = np.ascontiguousarray(gains[..., _COARSE])
+            descend(coarse, price, few, weights, self.picks(starts), picks[part])
+            search.assess(self.levels, gains, weights, picks[part])
         return picks
 
     def assess(self, pairs: PairReports, picks: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A pair's chance of service, and the levels that trade it best against WSP.
 
-The kernels share this file because the cache's key follows imports from `wsp_env` alone. A gain is
-given by its quantiles at the rising `chances`, and its distribution is linear between them.
+A gain is given by its quantiles at the rising `chances`, and its distribution is linear between
+them.
 """
 
 import math
@@ -102,7 +102,9 @@ def _combined(
 
 
 @inline
-def _primary(levels: Levels, gains: np.ndarray, t: int, i: int, j: int, least_pp: float) -> float:
+def primary_chance(
+    levels: Levels, gains: np.ndarray, t: int, i: int, j: int, least_pp: float
+) -> float:
     """The chance of (2): the relay decodes, and so does the receiver."""
     snr, p_p = levels.snr_p[t], levels.power[i]
     decodes = 1 - _below(levels.chances, gains[PS], snr / p_p)
@@ -112,18 +114,18 @@ def _primary(levels: Levels, gains: np.ndarray, t: int, i: int, j: int, least_pp
 
 
 @inline
-def _secondary(levels: Levels, gains: np.ndarray, t: int, k: int) -> float:
+def secondary_chance(levels: Levels, gains: np.ndarray, t: int, k: int) -> float:
     """The chance of (3)."""
     return 1 - _below(levels.chances, gains[SS], levels.snr_s[t] / levels.power[k])
 
 
 @subroutine
-def _assess(levels: Levels, gains: np.ndarray, weights: np.ndarray, pick: np.record) -> None:
+def assess_pick(levels: Levels, gains: np.ndarray, weights: np.ndarray, pick: np.record) -> None:
     t, power = pick.theta, levels.power
     relaying = weights[0] * power[pick.p_p] + weights[1] * power[pick.p_r]
     pick.wsp = levels.theta[t] * relaying + (1 - 2 * levels.theta[t]) * weights[2] * power[pick.p_s]
-    primary = _primary(levels, gains, t, pick.p_p, pick.p_r, 0.0)
-    pick.chance = primary * _secondary(levels, gains, t, pick.p_s)
+    primary = primary_chance(levels, gains, t, pick.p_p, pick.p_r, 0.0)
+    pick.chance = primary * secondary_chance(levels, gains, t, pick.p_s)
 
 
 @subroutine
@@ -133,10 +135,10 @@ def _unavoidable(levels: Levels, gains: np.ndarray) -> tuple[float, float]:
     least_pp = levels.direct_snr / levels.power[top]
     feasible = both_ways = later = 0.0
     for t in range(len(levels.theta) - 1, -1, -1):
-        reached = _secondary(levels, gains, t, top)
+        reached = secondary_chance(levels, gains, t, top)
         if reached > later:
-            feasible += (reached - later) * _primary(levels, gains, t, top, top, 0.0)
-            both_ways += (reached - later) * _primary(levels, gains, t, top, top, least_pp)
+            feasible += (reached - later) * primary_chance(levels, gains, t, top, top, 0.0)
+            both_ways += (reached - later) * primary_chance(levels, gains, t, top, top, least_pp)
         later = reached
     one_lost = max(1 - _below(levels.chances, gains[PP], least_pp) - both_ways, 0.0)
     return one_lost, max(1 - feasible - one_lost, 0.0)
@@ -196,11 +198,16 @@ def _improve(
         box = stack[size]
         t, i, j = box.theta_low, box.p_p_low, box.p_r_low
         if box.chance < 0:
-            box.chance = _primary(levels, gains, box.theta_high, box.p_p_high, box.p_r_high, 0.0)
+            box.chance = primary_chance(
+                levels, gains, box.theta_high, box.p_p_high, box.p_r_high, 0.0
+            )
         relaying = levels.theta[t] * (weights[0] * power[i] + weights[1] * power[j])
         share = (1 - 2 * levels.theta[box.theta_high]) * weights[2]
         for k in range(box.p_s_low, len(power)):
-            wsp, chance = relaying + share * power[k], box.chance * _secondary(levels, gains, t, k)
+            wsp, chance = (
+                relaying + share * power[k],
+                box.chance * secondary_chance(levels, gains, t, k),
+            )
             score = _score(aim, stakes, wsp, chance)
             if score >= best:
                 if _score(aim, stakes, wsp, box.chance) >= best:
@@ -216,17 +223,19 @@ def _improve(
 
 
 @inline
-def _full_power(levels: Levels, gains: np.ndarray, weights: np.ndarray, pick: np.record) -> None:
+def pick_full_power(
+    levels: Levels, gains: np.ndarray, weights: np.ndarray, pick: np.record
+) -> None:
     """The top levels, at the θ with the best chance."""
     pick.p_p = pick.p_r = pick.p_s = len(levels.power) - 1
     safest, best = 0, -1.0
     for t in range(len(levels.theta)):
         pick.theta = t
-        _assess(levels, gains, weights, pick)
+        assess_pick(levels, gains, weights, pick)
         if pick.chance > best:
             safest, best = t, pick.chance
     pick.theta = safest
-    _assess(levels, gains, weights, pick)
+    assess_pick(levels, gains, weights, pick)
 
 
 @kernel
@@ -234,7 +243,7 @@ def assess(levels: Levels, gains: np.ndarray, weights: np.ndarray, picks: np.nda
     """Fill in the WSP and the chance of (B,) `picks`, for (B, 4, K) gains and (B, 3) weights."""
     for b in range(len(picks)):
         if picks[b].theta >= 0:
-            _assess(levels, gains[b], weights[b], picks[b])
+            assess_pick(levels, gains[b], weights[b], picks[b])
 
 
 @kernel
@@ -255,4 +264,4 @@ def improve(
         stakes = _Stakes(others[b], one_lost, both_lost)
         _improve(levels, aim, stakes, gains[b], weights[b], stack, pick)
         if pick.theta < 0 or pick.chance < aim.least_chance:
-            _full_power(levels, gains[b], weights[b], pick)
+            pick_full_power(levels, gains[b], weights[b], pick)
