@@ -12,7 +12,7 @@ LAYERS = [
     "wsp_env.errors wsp_env.checks wsp_env.plugins wsp_env.old_paths wsp_env.compilation",
     "wsp_env.files wsp_env.physics",
     "wsp_env.scenarios",
-    "wsp_env.channels wsp_env.traces wsp_env.solvers",
+    "wsp_env.channels wsp_env.harvesting wsp_env.traces wsp_env.solvers",
     "wsp_env.simulator",
     "wsp_env.codings",
     "wsp_env.rendering wsp_env.tasks",

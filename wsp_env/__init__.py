@@ -9,6 +9,7 @@ from wsp_env.physics.radio import Radio
 
 if TYPE_CHECKING:
     from wsp_env.channels.user_model import ChannelModel
+    from wsp_env.harvesting.user_model import HarvestModel
     from wsp_env.physics.metrics import (
         achieved_rates,
         energy_efficiency,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 # Loaded on first use, so that importing the package does not import Numba.
 _LOADED_LATER = {
     "channels.user_model": ("ChannelModel",),
+    "harvesting.user_model": ("HarvestModel",),
     "physics.metrics": (
         *("achieved_rates", "weighted_sum_power"),
         *("energy_efficiency", "weighted_sum_energy_efficiency"),
@@ -51,6 +53,7 @@ _MODULE_OF = {name: module for module, names in _LOADED_LATER.items() for name i
 __all__ = [
     "Allocation",
     "ChannelModel",
+    "HarvestModel",
     "InputError",
     "LifetimeBound",
     "Observation",

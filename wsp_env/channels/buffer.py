@@ -13,7 +13,7 @@ from wsp_env.scenarios.scenario import Scenario
 STREAMS = ("train", "tune", "evaluate")  # equal seeds give unrelated episodes in each
 WAIT, ADVANCE, RESTART = 0, 1, 2  # a sub-environment's command in a step; they combine as bits
 # An episode's separate random sequences.
-PLACEMENT, FADING, SHADOWING, REPORTING, LAWS, BLOCKAGE = range(6)
+PLACEMENT, FADING, SHADOWING, REPORTING, LAWS, BLOCKAGE, HARVEST = range(7)
 
 _EPISODE = np.dtype(
     [("seed", "u8"), ("stream", "i8"), ("episode", "i8"), ("newest", "i8")], align=True
@@ -61,10 +61,10 @@ def make_buffer(scenario: Scenario, num_envs: int, stream: str) -> ChannelBuffer
     return buffer
 
 
-def episode_generator(buffer: ChannelBuffer, b: int) -> np.random.Generator:
+def episode_generator(buffer: ChannelBuffer, b: int, *purpose: int) -> np.random.Generator:
     """The randomness of sub-environment `b`'s episode, for a source written in Python."""
     own = buffer.episodes[b]
-    key = (int(own["stream"]), int(own["episode"]))
+    key = (int(own["stream"]), int(own["episode"]), *purpose)
     return np.random.default_rng(np.random.SeedSequence(int(own["seed"]), spawn_key=key))
 
 

@@ -25,6 +25,7 @@ _FIXED |= dict.fromkeys(
         "power_offset_db",
         "weight_policy",
         "channel",
+        "harvest",
         "stream",
         "threads",
     ),

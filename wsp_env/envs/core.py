@@ -23,8 +23,9 @@ from wsp_env.envs.options import (
 )
 from wsp_env.envs.reward_option import RewardOption
 from wsp_env.errors import InputError
+from wsp_env.harvesting.user_model import HarvestModel
 from wsp_env.scenarios.arguments import refuse_unknown_arguments
-from wsp_env.scenarios.loading import ScenarioSource, load_scenario
+from wsp_env.scenarios.loading import ScenarioSource, load_scenario, with_own_harvest
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.mechanisms.base import Options
 from wsp_env.simulator.state import NOBODY, OUTCOME
@@ -41,7 +42,7 @@ INFO_KEYS = (
     *("lifetime", "depleted"),
 )
 # The arguments beside the scenario that change what an agent meets, and so make it a transfer.
-DYNAMICS_OPTIONS = ("weight_policy", "channel")
+DYNAMICS_OPTIONS = ("weight_policy", "channel", "harvest")
 RESET_INFO = {key: np.zeros((), OUTCOME[key]).item() for key in INFO_KEYS} | {"depleted": NOBODY}
 
 
@@ -62,6 +63,7 @@ class EnvCore:
         action_type: str = "box",
         weight_policy: WeightPolicy | str | None = None,
         channel: ChannelModel | str | None = None,
+        harvest: HarvestModel | str | None = None,
         stream: str = "train",
         threads: int = 1,
         **overrides: Any,
@@ -70,19 +72,19 @@ class EnvCore:
         refuse_unknown_arguments("The environment", overrides, type(env).__init__, EnvCore)
         task = find_task(env_id)
         scenario = load_scenario(task.scenario if scenario is None else scenario, **overrides)
-        self.codings = Codings(env_id, scenario, action_type)
+        self.codings = Codings(env_id, with_own_harvest(scenario, harvest), action_type)
         self._reward_option = RewardOption(self.codings, reward, death, outage_price)
         self._power_offset_db = checked_power_offset(self.codings, power_offset_db)
         if weight_policy is not None and task.control.weights:
             raise InputError("In Weights the agent sets the weights. Make the policy the agent.")
         self._env, env._core = env, self
         self._num_envs, self._weight_policy = num_envs, weight_policy
-        self._stream, self._channel = stream, channel
+        self._stream, self._channel, self._harvest = stream, channel, harvest
         self.has_own_channel = channel is not None
         self._threads = whole_number("threads", threads, 1)
         self.simulator = self._make_simulator()
         self._runs_user_code = self._reward_option.is_own or not (
-            weight_policy is None and channel is None
+            weight_policy is None and channel is None and harvest is None
         )
         self._seeded = np.zeros(num_envs, bool)
         self._queued: Scenario | None = None
@@ -106,7 +108,7 @@ class EnvCore:
 
     def queue(self, scenario: Scenario) -> None:
         """Change to `scenario` when all sub-environments next restart, or now if none has begun."""
-        self._check_change(scenario)
+        scenario = self._checked_change(scenario)
         with self._changing(None if self._seeded.any() else scenario):
             self._queued = scenario if self._seeded.any() else None
 
@@ -179,7 +181,7 @@ class EnvCore:
         return Simulator(
             scenario,
             task.control,
-            task.all_mechanisms,
+            task.mechanisms_in(scenario),
             (self.codings.actions, self.codings.observations),
             make_channel(scenario, self._num_envs, self._stream, self._channel),
             Options(
@@ -187,6 +189,7 @@ class EnvCore:
                 None if policy is None else make_weight_policy(policy, self._env),
                 self._reward_option.outage_price,
                 self._power_offset_db,
+                self._harvest,
             ),
             self._threads,
         )
@@ -213,9 +216,8 @@ class EnvCore:
                 raise InputError(
                     "The sub-environments share one scenario. Reset them all to change it."
                 )
-            scenario = changed_scenario(self._queued or self.codings.scenario, change)
-            self._check_change(scenario)
-            return scenario
+            current = self._queued or self.codings.scenario
+            return self._checked_change(changed_scenario(current, change))
         if self._queued is not None and not mask.all():
             warnings.warn(
                 "The assigned scenario is not in play yet: sub-environments share one, and their "
@@ -225,7 +227,8 @@ class EnvCore:
             return None
         return self._queued
 
-    def _check_change(self, scenario: Scenario) -> None:
+    def _checked_change(self, scenario: Scenario) -> Scenario:
+        scenario = with_own_harvest(scenario, self._harvest)
         old, new = self.codings, self.codings.on(scenario)
         self._reward_option.check(scenario)
         sizes = [(s.primaries, s.secondaries) for s in (old.scenario, scenario)]
@@ -236,6 +239,7 @@ class EnvCore:
                 "what is observed, or with discrete actions the radio's levels. Make another "
                 "environment for it."
             )
+        return scenario
 
     @contextlib.contextmanager
     def _changing(self, scenario: Scenario | None) -> Iterator[None]:

@@ -113,6 +113,7 @@ class ColumnRequest:
     also: Callable[[list[str]], Iterable[int]]
     keep_others: Callable[[list[str]], bool]
     samples: Callable[[list[str]], int]
+    one_name_will_do: bool
 
     def count_known(self, titles: list[str]) -> int:
         """How many of these titles mean something. It takes two to make a header."""

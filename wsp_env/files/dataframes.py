@@ -48,7 +48,7 @@ def read_vectors(arrays: dict[str, np.ndarray], request: ColumnRequest, path: Pa
             f"{path}: '{hidden[0]}' is empty or holds objects, which are never loaded as they can "
             "run code. Save it as numbers or plain text."
         )
-    if request.count_known(list(vectors)) < 2:
+    if request.count_known(list(vectors)) < 2 - request.one_name_will_do:
         raise InputError(f"{path} holds no table, but {describe_arrays(arrays)}. {request.cure}")
     rows = Counter(len(vectors[name]) for name in vectors if name in known or not known)
     length = max(rows, default=1)

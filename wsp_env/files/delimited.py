@@ -66,6 +66,12 @@ def find_header(
         scores = [request.count_known(header.titles[:MAX_COLUMNS]) for header in candidates]
         if max(scores, default=0) >= 2:
             return candidates[scores.index(max(scores))]
+    # The last such line, since a title may start with a known name. ";" keeps decimal commas whole.
+    alone = ";" if ";" in tiers[0] else tiers[0][0]
+    for number, line in reversed([*enumerate(top, 1)] if request.one_name_will_do else []):
+        separator = next((mark for mark in tiers[0] if mark in line), alone)
+        if request.count_known(titles := _split(line.lstrip("#"), separator)[:MAX_COLUMNS]):
+            return Header(number, separator, titles)
     return None
 
 

@@ -30,6 +30,7 @@ def read_table(
     keep_others: bool | Callable[[list[str]], bool] = False,
     samples: Callable[[list[str]], int] = lambda titles: 1,
     sheet: str | None = None,
+    one_name_will_do: bool = False,
 ) -> Table:
     """Read delimited text, JSON, a workbook, the vectors of a .mat or .npz file, or a DataFrame.
 
@@ -42,6 +43,7 @@ def read_table(
         keep_others: whether to return all columns without a role, perhaps given the titles.
         samples: given the titles, the measurements in a row. They count as rows for the limit.
         sheet: the sheet of a workbook. By default it is the only one with a header.
+        one_name_will_do: whether a header may have one known name, where no line has two.
     """
     request = ColumnRequest(
         {name_key(name): role for role, spellings in names.items() for name in spellings},
@@ -50,6 +52,7 @@ def read_table(
         also,
         keep_others if callable(keep_others) else lambda titles: bool(keep_others),
         samples,
+        one_name_will_do,
     )
     if isinstance(source, pd.DataFrame):
         _refuse_sheet(sheet, DATAFRAME_NAME)

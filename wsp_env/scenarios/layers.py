@@ -13,7 +13,7 @@ from wsp_env.scenarios.sections import FORMULA_KEYS, PathLoss
 
 Table = dict[str, Any]
 
-_MAIN, _DEVICE = "path_loss", "device_path_loss"
+_MAIN, _DEVICE, _HARVEST = "path_loss", "device_path_loss", "energy.harvest_w"
 _ALWAYS_PRINTED = set(PathLoss().model_dump(exclude_none=True))
 
 
@@ -62,6 +62,8 @@ def overlay(below: Draft, changes: Table) -> Draft:
     given = flatten(changes)
     preset = {k: v for k, v in below.preset.items() if k not in given or given[k] != v}
     below = below._replace(notes=(*below.notes, *_relay_notes(below.data, given)))
+    if _changes_form(flatten(below.data).get(_HARVEST), given.get(_HARVEST)):
+        below = below._replace(data=merge(below.data, {"energy": {"harvest_w": 0.0}}))
     before = _path_losses(below.data) if changes.keys() & {_MAIN, _DEVICE} else {}
     if not before:
         return Draft(merge(below.data, changes), preset, below.notes)
@@ -81,6 +83,12 @@ def overlay(below: Draft, changes: Table) -> Draft:
                     "inherits, so it follows. To keep it, give it again beside the change."
                 )
     return Draft(data, preset, tuple(notes))
+
+
+def _changes_form(old: Any, new: Any) -> bool:
+    """Whether a harvest file replaces a daily cycle or the reverse, so that no key carries over."""
+    are_tables = isinstance(old, dict) and isinstance(new, dict)
+    return are_tables and ("mean_w" if "file" in old else "file") in new
 
 
 def _relay_notes(below: Table, given: Table) -> list[str]:

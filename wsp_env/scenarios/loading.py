@@ -13,9 +13,10 @@ from pydantic import BaseModel, ValidationError
 
 from wsp_env.errors import InputError, unknown
 from wsp_env.files.documents import MAX_DEPTH, read_toml, too_deep
+from wsp_env.scenarios.energy import OWN_MODEL
 from wsp_env.scenarios.layers import Draft, flatten, inherit_path_loss, merge, overlay
 from wsp_env.scenarios.scenario import Preset, Scenario
-from wsp_env.scenarios.unused import unused_keys
+from wsp_env.scenarios.unused import unused_keys, was_set
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -46,6 +47,15 @@ def load_scenario(source: ScenarioSource = "pair", /, **overrides: Any) -> Scena
         return scenario
     origin = f"Scenario {source}" if isinstance(source, str | os.PathLike) else "Scenario"
     raise InputError(f"{origin}: {problem}")
+
+
+def with_own_harvest(scenario: Scenario, model: Any) -> Scenario:
+    """The scenario as it is played under `harvest=model`, which adds to what is observed."""
+    if model is None or scenario.energy.harvest_w == OWN_MODEL:
+        return scenario
+    if was_set(scenario, "energy.harvest_w") and scenario.has_harvest:
+        warnings.warn("energy.harvest_w has no effect beside harvest=.", stacklevel=2)
+    return load_scenario(scenario, energy={"harvest_w": OWN_MODEL})
 
 
 def _resolve(source: Any, folder: Path, parents: tuple[Path, ...]) -> Draft:
@@ -119,10 +129,10 @@ def _nest(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _anchor(data: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Read a trace's path relative to the file that names it."""
-    trace = data.get("trace")
-    if isinstance(trace, dict) and isinstance(trace.get("file"), str | os.PathLike):
-        trace["file"] = Path(os.path.realpath(_beside(folder, trace["file"])))
+    """Read the path of a trace or a harvest relative to the file that names it."""
+    for table in (data.get("trace"), flatten(data).get("energy.harvest_w")):
+        if isinstance(table, dict) and isinstance(table.get("file"), str | os.PathLike):
+            table["file"] = Path(os.path.realpath(_beside(folder, table["file"])))
     return data
 
 
@@ -164,8 +174,9 @@ def _keys(table: type) -> dict[str, type | None]:
 
 def _table_in(annotation: Any) -> type | None:
     for option in typing.get_args(annotation) or (annotation,):
-        if hasattr(option, "model_fields") or dataclasses.is_dataclass(option):
-            return typing.cast(type, option)
+        is_table = hasattr(option, "model_fields") or dataclasses.is_dataclass(option)
+        if is_table and isinstance(option, type):  # a harvest's tables check their own keys
+            return option
     return None
 
 

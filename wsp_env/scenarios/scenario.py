@@ -9,10 +9,10 @@ import tomli_w
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from wsp_env.physics.radio import Radio
+from wsp_env.scenarios.energy import Energy, HarvestFile
 from wsp_env.scenarios.sections import (
     Blockage,
     Count,
-    Energy,
     Fading,
     Geometry,
     Noise,
@@ -33,6 +33,7 @@ WEIGHT_RANGE_DB = 120
 _NEWER_KEYS = (
     *("fade_margin_db", "blockage", "fading.rician_share"),
     *("report.period", "report.history", "report.feedback"),
+    *("energy.harvest_w", "energy.day_subframes"),
 )
 RELAYS = ("sr", "st")  # in the order of the nodes
 
@@ -102,8 +103,8 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key in ("weights", "battery_j"):
-            value = getattr(self, key)
+        by_node = {"weights": self.weights, "battery_j": self.battery_j}
+        for key, value in (by_node | {"energy.harvest_w": self.energy.mean_harvest_w}).items():
             if isinstance(value, tuple) and len(value) not in (3, self.nodes):
                 raise ValueError(
                     f"{key} has {len(value)} values; give 3 (PT, SR, ST) "
@@ -164,17 +165,28 @@ class Scenario(Section):
     @property
     def node_weights(self) -> np.ndarray:
         """(M + 2N,) each node's weight."""
-        return self._per_node(self.weights)
+        return self.per_node(self.weights)
 
     @property
     def node_battery_j(self) -> np.ndarray:
         """(M + 2N,) each node's capacity in joules; inf on mains power."""
-        return self._per_node(self.battery_j)
+        return self.per_node(self.battery_j)
 
     @property
     def has_batteries(self) -> bool:
         """Whether any node can run out."""
         return bool(np.isfinite(self.node_battery_j).any())
+
+    @property
+    def has_harvest(self) -> bool:
+        """Whether `energy.harvest_w` is anything but its default of 0."""
+        return self.energy.harvest_w != 0
+
+    @property
+    def harvest_file(self) -> HarvestFile | None:
+        """The measured harvest, if there is one."""
+        harvest = self.energy.harvest_w
+        return harvest if isinstance(harvest, HarvestFile) else None
 
     @property
     def has_doppler(self) -> bool:
@@ -214,7 +226,8 @@ class Scenario(Section):
         """The text of a scenario file that needs no `base`."""
         return tomli_w.dumps(self.to_dict())
 
-    def _per_node(self, values: float | tuple[float, ...]) -> np.ndarray:
+    def per_node(self, values: float | tuple[float, ...]) -> np.ndarray:
+        """(M + 2N,) from one value for all nodes, three by role, or one for each node."""
         if isinstance(values, tuple) and len(values) == 3:
             return np.repeat(values, [self.primaries, self.secondaries, self.secondaries])
         return np.broadcast_to(values, self.nodes).astype(float)

@@ -167,13 +167,6 @@ class Report(Section):
         return not (self.delay or self.error_db or self.quantisation_db or self.period > 1)
 
 
-class Energy(Section):
-    """What a battery pays beyond the radiated energy."""
-
-    amplifier_efficiency: Annotated[Number, Field(gt=0, le=1)] = 1.0
-    idle_w: NonNegative = 0.0
-
-
 class Trace(Section):
     """A (T, M, N, 4) array of gains to replay."""
 

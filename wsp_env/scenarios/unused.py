@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
+from wsp_env.scenarios.energy import Energy
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.scenarios.sections import FORMULA_KEYS, PathLoss
 
@@ -35,6 +38,8 @@ def was_set(s: Scenario, key: str) -> bool:
     elif isinstance(table, PathLoss) and inner != "model":
         usual = PathLoss(model=table.model)
     given = s._preset.values.get(key, getattr(usual, inner, None))
+    if isinstance(given, dict) and key == "energy.harvest_w":
+        given = Energy.model_validate({inner: given}).harvest_w
     return bool(getattr(table, inner) != (tuple(given) if isinstance(given, list) else given))
 
 
@@ -54,6 +59,9 @@ def _ignored(s: Scenario, own_channel: bool) -> _Ignored:
         yield from _ignored_by_path_loss(s)
     if not s.blockage.loss_db:
         yield _keys(s, "blockage")[1:], "without blockage.loss_db"
+    mean_w = 1.0 if s.energy.mean_harvest_w is None else s.energy.mean_harvest_w
+    if np.any(mean_w) and not s.per_node(mean_w)[np.isfinite(s.node_battery_j)].any():
+        yield ["energy.harvest_w"], "on nodes without a battery. Set battery_j"
     if s.relay == "st":
         of_sr, of_st = s.node_weights[s.sr_nodes], s.node_weights[s.relay_nodes]
         if ((of_sr != of_st) & (of_sr != 0) & (of_sr != 1)).any():

@@ -70,6 +70,11 @@ class Subframe:
         return np.zeros(self.gain_to_noise.shape)
 
     @cached_property
+    def harvest_j(self) -> np.ndarray:
+        """(M + 2N,) what each node harvested, including what its battery had no room for."""
+        return np.zeros(self.energy_j.shape)
+
+    @cached_property
     def rates(self) -> np.ndarray:
         """(M, 2) what each primary and its partner achieved on the true channel: (2) and (3)."""
         m, n = self.gain_to_noise.shape[-3:-1]

@@ -8,6 +8,7 @@ import numpy as np
 
 from wsp_env.channels.buffer import ChannelBuffer, ChannelSource
 from wsp_env.compilation.programs import KernelCall
+from wsp_env.harvesting.user_model import HarvestModel
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.decision import Control, Decision
 from wsp_env.simulator.layout import Entry, Layout
@@ -46,6 +47,7 @@ class Options(NamedTuple):
     weight_policy: WeightPolicy | None
     outage_price: float | None
     power_offset_db: float
+    harvest: HarvestModel | str | None
 
 
 class Setup(NamedTuple):
@@ -75,6 +77,11 @@ class Mechanism:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.scenario, self.network = setup, setup.scenario, setup.network
+
+    @staticmethod
+    def is_in(scenario: Scenario) -> bool:
+        """Whether this scenario has it at all."""
+        return True
 
     @staticmethod
     def entries(scenario: Scenario) -> Iterable[Entry]:

@@ -107,7 +107,8 @@ class HistoryRows(RowEncoder):
         is_fixed = [name not in ("frame_position", "report_age") for name in SHARED_FEATURES]
         if (shared[..., is_fixed] != usual[is_fixed]).any():
             return None
-        raw = np.zeros((*observations.shape[:-1], self.layout.size))
+        # What the rows do not show, such as a harvest, stays NaN.
+        raw = np.full((*observations.shape[:-1], self.layout.size), np.nan)
         raw[..., features["source"]] = rows / features["scale"] + features["origin"]
         self.layout.read(raw, "frame_position")[...] = shared[..., 0]
         reported, mean = (self.layout.read(raw, part.source) for part in self._parts[:2])

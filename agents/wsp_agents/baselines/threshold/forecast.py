@@ -95,7 +95,8 @@ def _watch(scenario: Scenario) -> np.ndarray:
     """(T, B, M, N, 4) the logarithms of the fading in a few frames."""
     length = min(scenario.subframes, scenario.subframes_per_frame, _MOST_LAGS)
     copies = max(4, _WATCHED_PAIRS // scenario.primaries)
-    short = scenario.model_copy(update={"subframes": length, "battery_j": np.inf})
+    on_mains = {"battery_j": np.inf, "energy": Scenario().energy}
+    short = scenario.model_copy(update={"subframes": length, **on_mains})
     env: Any = gym.make_vec("wsp/Rates-v0", copies, scenario=short, stream="tune")
     observations = [env.reset(seed=0)[0]]
     observations += [env.step(np.zeros(env.action_space.shape))[0] for _ in range(length - 1)]

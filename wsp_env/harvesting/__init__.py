@@ -1,0 +1,1 @@
+"""Where the harvested energy comes from. `simulator/mechanisms/harvesting.py` stores it."""
