@@ -1,7 +1,7 @@
 """The modules and names of earlier releases, and where they are now, for all three packages.
 
-Programs import them, and pickles, Gymnasium specs and entry points name them. Importing `wsp_env`
-installs a finder that serves these two tables. The project's own code uses today's paths.
+A path has a row if the manual named it, or if a pickle, a Gymnasium spec, an entry point or a
+`module:Class` string could. Importing `wsp_env` installs a finder that serves these two tables.
 """
 
 import importlib
@@ -23,34 +23,14 @@ MOVED_MODULES: dict[str, str | None] = {
     "wsp_agents.base": "wsp_agents.interface.agent",
     "wsp_agents.bayes": "wsp_agents.baselines.bayes",
     "wsp_agents.bayes.agent": "wsp_agents.baselines.bayes.agent",
-    "wsp_agents.bayes.pairs": "wsp_agents.baselines.bayes.pairs",
-    "wsp_agents.bayes.posterior": "wsp_agents.baselines.bayes.posterior",
-    "wsp_agents.bayes.search": "wsp_agents.baselines.bayes.search",
-    "wsp_agents.calling": "wsp_agents.interface.predict_calls",
     "wsp_agents.contract": "wsp_agents.baselines.contract",
-    "wsp_agents.outside": "wsp_agents.external",
-    "wsp_agents.outside.evidence": "wsp_agents.external.training_checks",
-    "wsp_agents.outside.homes": "wsp_agents.external.find_codings",
-    "wsp_agents.outside.layers": "wsp_agents.external.observation_transforms",
-    "wsp_agents.outside.models": "wsp_agents.external.models",
-    "wsp_agents.outside.policies": "wsp_agents.external.policies",
-    "wsp_agents.outside.saved": "wsp_agents.external.model_files",
-    "wsp_agents.outside.wrapped": "wsp_agents.external.user_wrappers",
-    "wsp_agents.outside.zoo_runs": "wsp_agents.external.rl_zoo_folders",
-    "wsp_agents.playing": "wsp_agents.episodes.own_codings",
-    "wsp_agents.rollout": "wsp_agents.episodes.rollout",
     "wsp_agents.row_network": "wsp_agents.networks.row_network",
     "wsp_agents.shared_policy": "wsp_agents.sb3.shared_policy",
     "wsp_agents.threshold": "wsp_agents.baselines.threshold",
     "wsp_agents.threshold.agent": "wsp_agents.baselines.threshold.agent",
-    "wsp_agents.threshold.filling": "wsp_agents.baselines.threshold.filling",
-    "wsp_agents.threshold.forecast": "wsp_agents.baselines.threshold.forecast",
-    "wsp_agents.threshold.offers": "wsp_agents.baselines.threshold.offers",
     "wsp_agents.training.actor": "wsp_agents.networks.actors",
     "wsp_agents.training.agents": "wsp_agents.training.runs",
     "wsp_agents.training.raw_actor": "wsp_agents.networks.raw_actor",
-    "wsp_agents.training.raw_imitation": "wsp_agents.training.imitation",
-    "wsp_agents.training.scoring": "wsp_agents.training.learning_curve",
     "wsp_agents.weights": "wsp_agents.weight_policies.simple",
     "wsp_env.interpreted": "wsp_env.compilation.interpreted",
     "wsp_env.files.apart": "wsp_env.files.arrays",
@@ -80,59 +60,9 @@ MOVED_MODULES: dict[str, str | None] = {
 # "module:name" as it was released, and as it is now. This is for a name that changed, or that did
 # not go where the rest of its module did. The old module may be gone, or may still exist.
 MOVED_NAMES: dict[str, str] = {
-    "wsp_agents.datasets:FORMAT_VERSION": "wsp_agents.datasets.recording:FORMAT_VERSION",
-    "wsp_agents.adapting:Adapted": "wsp_agents.interface.adapters:AdaptedAgent",
     "wsp_agents.adapting:Described": "wsp_agents.interface.adapters:PolicyDescription",
-    "wsp_agents.adapting:Origin": "wsp_agents.interface.adapters:AgentOrigin",
-    "wsp_agents.adapting:remember": "wsp_agents.interface.adapters:remember_origin",
     "wsp_agents.auction:Sale": "wsp_agents.baselines.auction:AuctionResult",
-    "wsp_agents.base:Unwrapped": "wsp_agents.interface.agent:EnvironmentView",
-    "wsp_agents.bayes.pairs:Chooser": "wsp_agents.baselines.bayes.pairs:LevelChooser",
-    "wsp_agents.bayes.pairs:Pairs": "wsp_agents.baselines.bayes.pairs:PairReports",
-    "wsp_agents.calling:Caller": "wsp_agents.interface.predict_calls:PredictCaller",
-    "wsp_agents.calling:ask": "wsp_agents.interface.predict_calls:call_predict",
-    "wsp_agents.outside.evidence:LOST": "wsp_agents.external.training_checks:MISSING_STATISTICS",
-    "wsp_agents.outside.evidence:lost_statistics": (
-        "wsp_agents.external.training_checks:lacks_statistics"
-    ),
-    "wsp_agents.outside.homes:Home": "wsp_agents.external.find_codings:Candidate",
-    "wsp_agents.outside.homes:bind": "wsp_agents.external.find_codings:agent_from_description",
-    "wsp_agents.outside.homes:find_homes": "wsp_agents.external.find_codings:find_codings",
-    "wsp_agents.outside.homes:read": "wsp_agents.external.find_codings:with_models",
-    "wsp_agents.outside.layers:Layer": (
-        "wsp_agents.external.observation_transforms:ObservationTransform"
-    ),
-    "wsp_agents.outside.layers:Layered": (
-        "wsp_agents.external.observation_transforms:TransformedAgent"
-    ),
-    "wsp_agents.outside.layers:Normalise": (
-        "wsp_agents.external.observation_transforms:Normalisation"
-    ),
-    "wsp_agents.outside.layers:Stack": (
-        "wsp_agents.external.observation_transforms:ObservationStack"
-    ),
-    "wsp_agents.outside.models:HARMLESS": "wsp_agents.external.models:HARMLESS_WRAPPERS",
-    "wsp_agents.outside.models:Model": "wsp_agents.external.models:ExternalModel",
-    "wsp_agents.outside.models:read_history": "wsp_agents.external.models:read_last_observations",
-    "wsp_agents.outside.policies:Seated": "wsp_agents.external.policies:PerPairAgents",
-    "wsp_agents.outside.saved:Files": "wsp_agents.external.model_files:ModelFiles",
-    "wsp_agents.outside.wrapped:Tap": "wsp_agents.external.user_wrappers:EpisodeRecorder",
-    "wsp_agents.outside.wrapped:Wrapped": "wsp_agents.external.user_wrappers:WrappedPolicyAgent",
-    "wsp_agents.playing:Checked": "wsp_agents.episodes.own_codings:ActionTypeChecker",
-    "wsp_agents.playing:at_size": "wsp_agents.episodes.own_codings:resized_agent",
-    "wsp_agents.playing:homes_of": "wsp_agents.episodes.own_codings:candidate_codings",
-    "wsp_agents.playing:play_at_home": ("wsp_agents.episodes.own_codings:play_in_own_codings"),
-    "wsp_agents.playing:wrapped_in": "wsp_agents.episodes.own_codings:find_wrapped_policy",
     "wsp_agents.row_network:Rows": "wsp_agents.networks.row_network:RowLayout",
-    "wsp_agents.row_network:layers": "wsp_agents.networks.row_network:hidden_layers",
-    "wsp_agents.threshold.forecast:Pairs": "wsp_agents.baselines.threshold.forecast:MatchedPairs",
-    "wsp_agents.training.algorithms:FrameByFrame": (
-        "wsp_agents.training.wrappers:EndReturnWithFrame"
-    ),
-    "wsp_agents.training.algorithms:Lean": "wsp_agents.training.wrappers:MinimalInfoVecEnv",
-    "wsp_agents.training.mixed_env:MixedRows": "wsp_agents.training.mixed_env:MixedRowsVecEnv",
-    "wsp_agents.training.raw_imitation:raw_loss": "wsp_agents.training.imitation:_raw_loss",
-    "wsp_agents.training.scoring:Scorer": "wsp_agents.training.learning_curve:CurveScorer",
     "wsp_env.traces.roles:Layout": "wsp_env.traces.node_selection:NetworkLayout",
     "wsp_env.codings.margins:Margins": "wsp_env.tasks.allocation.actions:PowerMarginActions",
     "wsp_env.codings.observations:Observations": "wsp_env.tasks:ObservationEncoder",
