@@ -86,9 +86,8 @@ def read_arrays(path: Path) -> dict[str, np.ndarray] | None:
 def to_arrays(data: bytearray, form: FileFormat, path: Path) -> dict[str, np.ndarray]:
     """The named arrays in a file's contents."""
     arrays = {}
-    with open_zip(
-        convert_in_subprocess(form, data, path) if form == "mat" else data, path
-    ) as archive:
+    npz = convert_in_subprocess(form, data, path) if form == "mat" else data
+    with open_zip(npz, path) as archive:
         for member in archive.infolist():
             name = member.filename.removesuffix(".npy")
             try:
@@ -105,7 +104,7 @@ def to_arrays(data: bytearray, form: FileFormat, path: Path) -> dict[str, np.nda
     return arrays
 
 
-def open_array(path: Path, most: int = MAX_BYTES // 8) -> np.ndarray:
+def open_array(path: Path, most: int) -> np.ndarray:
     """Map a .npy file of at most `most` values, so that none is loaded before it is checked."""
     try:
         with open(path, "rb") as file:

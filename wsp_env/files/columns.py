@@ -156,12 +156,15 @@ def name_key(title: str) -> str:
     return re.sub(r"[\W_]", "", title.casefold())
 
 
-def check_size(path: Path | str, rows: int, columns: int, cells: int = 0) -> None:
+def check_size(
+    path: Path | str, rows: int = 0, columns: int = 0, cells: int = 0, samples: int = 0
+) -> None:
     """Refuse a table that is past a limit, before it is in memory."""
     for size, limit, what in (
         (rows, MAX_ROWS, "rows"),
         (columns, MAX_COLUMNS, "columns"),
         (cells or rows * columns, MAX_CELLS, "cells"),
+        (samples, MAX_ROWS, "samples"),  # a row can hold several measurements
     ):
         if size > limit:
             raise InputError(f"{path} is over the limit of {limit:,} {what}. Keep a part of it.")
@@ -177,12 +180,6 @@ def _listed(titles: list[str]) -> str:
 def _encodable(text: str) -> str:
     """JSON can spell half of a character, which no file can hold."""
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
-
-
-def check_samples(path: Path | str, samples: int) -> None:
-    """Refuse a table whose rows together hold too many measurements."""
-    if samples > MAX_ROWS:
-        raise InputError(f"{path} is over the limit of {MAX_ROWS:,} samples. Keep a part of it.")
 
 
 def shorten(text: str, length: int = 60) -> str:

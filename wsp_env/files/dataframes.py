@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from wsp_env.errors import InputError
 from wsp_env.files.columns import Column, ColumnRequest, Table, check_size, shorten
@@ -15,7 +14,7 @@ from wsp_env.files.columns import Column, ColumnRequest, Table, check_size, shor
 DATAFRAME_NAME = "the DataFrame"  # stands for the file's name in messages
 
 
-def read_dataframe(dataframe: pd.DataFrame, request: ColumnRequest) -> Table:
+def read_dataframe(dataframe: Any, request: ColumnRequest) -> Table:
     """A DataFrame's columns, and its index if that has a name or holds times."""
     check_size(DATAFRAME_NAME, 0, dataframe.shape[1])
     titles = [_title(name) for name in dataframe.columns]
@@ -102,6 +101,8 @@ def _table(
 
 def _factorize(cells: Any) -> tuple[np.ndarray, list[Any]]:
     """Each cell's place among the different values, in which None stands for a missing one."""
+    import pandas as pd  # slow to import, and `wsp --help` and environments do without it
+
     if isinstance(cells, np.ndarray):
         cells = cells.astype(cells.dtype.newbyteorder("="))
     try:

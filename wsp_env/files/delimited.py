@@ -17,14 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wsp_env.errors import InputError
-from wsp_env.files.columns import (
-    MAX_COLUMNS,
-    Column,
-    ColumnRequest,
-    Table,
-    check_samples,
-    check_size,
-)
+from wsp_env.files.columns import MAX_COLUMNS, Column, ColumnRequest, Table, check_size
 from wsp_env.files.text import MAX_LINE
 
 HEADER_WITHIN = 100  # lines from the top
@@ -85,11 +78,11 @@ def no_header(path: Path, request: ColumnRequest) -> InputError:
 def read_delimited(text: str, header: Header, request: ColumnRequest, path: Path | str) -> Table:
     """The table below `header`."""
     top, titles = top_lines(text), header.titles[: header.named]
-    check_size(path, 0, len(titles))
+    check_size(path, columns=len(titles))
     _refuse_rows_above(top, header, request.count_known(titles), path)
     places = request.places_to_read(titles)
     check_size(path, lines := text.count("\n"), len(places))
-    check_samples(path, (lines - header.line) * request.samples(titles))
+    check_size(path, samples=(lines - header.line) * request.samples(titles))
     read = _collect(_rows(text, header, path), places, header, path)
     table = request.table(path, f"{path}, {header.unit} {header.line}", titles, read)
     return replace(table, separator=header.separator, first_line=top[0] if header.line > 1 else "")

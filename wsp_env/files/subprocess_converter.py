@@ -1,6 +1,7 @@
 """The script behind `convert_in_subprocess`. It converts standard input to standard output.
 
-It imports nothing from this package, so that it starts quickly.
+Its arguments are the file's format, then the limits. It imports nothing from this package, so that
+it starts quickly.
 """
 
 import contextlib
@@ -13,16 +14,9 @@ import re
 import sys
 import zipfile
 from collections.abc import Iterator
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 _NO_RESULT = re.compile(rb'<c( r="\w+")[^<>]*><f\b[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
-
-
-class _Limits(NamedTuple):
-    size: int
-    cells: int
-    depth: int
-    memory: int
 
 
 def _refuse(sentence: str) -> NoReturn:
@@ -30,15 +24,14 @@ def _refuse(sentence: str) -> NoReturn:
     sys.exit(3)
 
 
-def _check_size(size: int, limits: _Limits) -> None:
-    if size > limits.size:
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
         _refuse(
-            f"unpacks to more than the limit of {limits.size / 2**20:g} MiB. "
-            "Keep only what you need."
+            f"unpacks to more than the limit of {MAX_BYTES >> 20} MiB. Keep only what you need."
         )
 
 
-def _workbook(file: io.BytesIO, limits: _Limits) -> bytes:
+def _workbook(file: io.BytesIO) -> bytes:
     from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
     try:
@@ -49,11 +42,11 @@ def _workbook(file: io.BytesIO, limits: _Limits) -> bytes:
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
             sheet, text = book.get_sheet_by_name(about.name), io.StringIO()
-            if (cells := cells + sheet.height * sheet.width) > limits.cells:
-                _refuse(f"is over the limit of {limits.cells:,} cells. Keep a part of it.")
+            if (cells := cells + sheet.height * sheet.width) > MAX_CELLS:
+                _refuse(f"is over the limit of {MAX_CELLS:,} cells. Keep a part of it.")
             writer = csv.writer(text, lineterminator="\n")
             for row in _rows(sheet):
-                _check_size(size := size + writer.writerow(row), limits)
+                _check_size(size := size + writer.writerow(row))
             texts[about.name] = text.getvalue()
     return json.dumps(texts).encode()
 
@@ -107,44 +100,38 @@ def _cell(value: Any) -> str:
     return str(value).removesuffix(".0")
 
 
-def _mat(file: io.BytesIO, limits: _Limits) -> bytes:
+def _mat(file: io.BytesIO) -> bytes:
     import numpy as np
     from scipy.io import loadmat, whosmat
 
     try:
-        _check_size(8 * sum(math.prod(shape) for _, shape, _ in _listed(whosmat, file)), limits)
+        with contextlib.suppress(TypeError):  # SciPy cannot list an object, such as a table
+            _check_size(8 * sum(math.prod(shape) for _, shape, _ in whosmat(file)))
         variables = loadmat(file)
     except NotImplementedError:
         _refuse("is in MATLAB's version 7.3, which is not read. Save it with save(..., '-v7').")
     out, size = io.BytesIO(), 0
     with zipfile.ZipFile(out, "w") as archive:
         for name, value in variables.items():
-            for title, array in () if name.startswith("__") else _plain(name, value, limits):
-                _check_size(size := size + array.nbytes, limits)
+            for title, array in () if name.startswith("__") else _plain(name, value):
+                _check_size(size := size + array.nbytes)
                 with archive.open(f"{title}.npy", "w") as member:
                     np.lib.format.write_array(member, array, allow_pickle=False)
     return out.getvalue()
 
 
-def _listed(whosmat: Any, file: io.BytesIO) -> list[Any]:
-    try:
-        return whosmat(file)
-    except TypeError:  # SciPy cannot list a file that holds an object, such as a table
-        return []
-
-
-def _plain(name: str, value: Any, limits: _Limits) -> Iterator[tuple[str, Any]]:
+def _plain(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     """The arrays of numbers or text in a variable. Anything else becomes an empty array."""
     import numpy as np
 
-    if name.count(".") >= limits.depth:
-        _refuse(f"is nested past the limit of {limits.depth} levels. Flatten it.")
+    if name.count(".") >= MAX_DEPTH:
+        _refuse(f"is nested past the limit of {MAX_DEPTH} levels. Flatten it.")
     if type(value) is not np.ndarray:
         yield name, np.empty(0)
     elif value.dtype.names:
         for key in value.dtype.names:
             inner = value[key].item() if value.size == 1 else value[key]
-            yield from _plain(f"{name}.{key}", inner, limits)
+            yield from _plain(f"{name}.{key}", inner)
     elif not value.dtype.hasobject:
         yield name, value
     elif all(_is_single(cell, np.ndarray) for cell in value.flat):
@@ -158,20 +145,15 @@ def _is_single(cell: Any, array: Any) -> bool:
     return isinstance(cell, array) and cell.size <= 1 and not cell.dtype.hasobject
 
 
-def main() -> None:
-    """Convert standard input. The arguments are the form, then the limits."""
-    limits = _Limits(*map(int, sys.argv[2:]))
+if __name__ == "__main__":
+    MAX_BYTES, MAX_CELLS, MAX_DEPTH, MAX_MEMORY = map(int, sys.argv[2:])
     with contextlib.suppress(ImportError, ValueError, OSError):  # no such limit, or a lower one
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (limits.memory, limits.memory))
+        resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY, MAX_MEMORY))
     convert = _mat if sys.argv[1] == "mat" else _workbook
     try:
-        sys.stdout.buffer.write(convert(io.BytesIO(sys.stdin.buffer.read()), limits))
+        sys.stdout.buffer.write(convert(io.BytesIO(sys.stdin.buffer.read())))
     except ModuleNotFoundError as error:
         _refuse(f"needs {error.name} to be read. Install wsp-env again, with its dependencies.")
-
-
-if __name__ == "__main__":
-    main()

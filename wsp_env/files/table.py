@@ -5,8 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-
-import pandas as pd
+from typing import Any
 
 from wsp_env.errors import InputError, unknown
 from wsp_env.files.arrays import convert_in_subprocess, file_format, to_arrays
@@ -21,7 +20,7 @@ _JSON_LINE = re.compile(r'^\s*[\[{]|"\s*:')
 
 
 def read_table(
-    source: Path | pd.DataFrame,
+    source: Any,
     names: Mapping[str, Iterable[str]],
     *,
     cure: str,
@@ -35,7 +34,7 @@ def read_table(
     """Read delimited text, JSON, a workbook, the vectors of a .mat or .npz file, or a DataFrame.
 
     Args:
-        source: the file or DataFrame.
+        source: the file's `Path`, or a DataFrame.
         names: the column names that stand for each role. The header is the line with most of them.
         cure: what to tell the user if there is no such line, or a role has two columns.
         cures: for some roles, a better cure for two columns.
@@ -54,7 +53,7 @@ def read_table(
         samples,
         one_name_will_do,
     )
-    if isinstance(source, pd.DataFrame):
+    if not isinstance(source, Path):
         _refuse_sheet(sheet, DATAFRAME_NAME)
         return read_dataframe(source, request)
     with within_memory(source):

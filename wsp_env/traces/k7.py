@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wsp_env.files.columns import Table, check_samples, name_key
+from wsp_env.files.columns import Table, check_size, name_key
 
 _TITLES = {"datetime", "src", "dst", "meanrssi", "pdr"}
 
@@ -27,7 +27,7 @@ def k7_channels(table: Table) -> list[str] | None:
 def on_every_channel(rows: pd.DataFrame, channels: list[str], path: Path | str) -> pd.DataFrame:
     """Copy the rows whose channel is -1 to each channel. The index is in the file's order."""
     anywhere = rows["channel"] < 0
-    check_samples(path, len(rows) + int(anywhere.sum()) * (len(channels) - 1))
+    check_size(path, samples=len(rows) + int(anywhere.sum()) * (len(channels) - 1))
     copies = [rows[anywhere].assign(channel=code) for code in range(len(channels))]
     rows = pd.concat([rows[~anywhere], *copies]).sort_index(kind="stable")
     keys = ["time", "source", "destination", "channel"]

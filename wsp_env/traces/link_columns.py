@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wsp_env.errors import InputError
-from wsp_env.files.columns import Column, check_samples, name_key
+from wsp_env.files.columns import Column, check_size, name_key
 from wsp_env.traces.column_names import quantity_of, role_of
 
 _ARROW = re.compile(r"\s*(<[-=]+>|↔|[-=–—]*>|[→⇒⟶➔]|<[-=]+|←)\s*|[\s_-]+(to)[\s_-]+", re.IGNORECASE)
@@ -62,7 +62,7 @@ def stack_link_columns(
         return {}, []
     model = next(iter(values.values()))[0]
     rows = len(model.codes)
-    check_samples(model.path, rows * len(values))
+    check_size(model.path, samples=rows * len(values))
     _refuse_mixed_units(list(values.values()))
     lines = np.tile(model.lines, len(values))
     stacked = {

@@ -1,7 +1,7 @@
 """From a table to the columns of a log, by role, with a row for each measurement."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -41,9 +41,9 @@ _NAME_THEM = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Log:
-    """A table's rows that `--where` keeps."""
+    """The rows of a table that are still in use, and the account of the others."""
 
     columns: dict[str, Column]  # a role that has several is numbered: "validity", "validity 2"
     separator: str
@@ -53,6 +53,28 @@ class Log:
     ignored: list[str]
     warnings: list[str]
     read_ignored: Callable[[], list[Column]]  # reads the file again, to explain a warning
+    set_aside: dict[str, int]  # the number of rows, by the reason
+    facts: dict[str, str] = field(default_factory=dict)
+
+    def ignore(self, role: str) -> None:
+        """Stop using a column."""
+        self.described.pop(role, None)
+        self.ignored.append(self.columns.pop(role).title)
+
+    def of_role(self, role: str) -> list[str]:
+        """The keys of the columns that have a role which several may have."""
+        return [name for name in self.columns if name.startswith(role)]
+
+    def drop(self, rows: np.ndarray, reason: str) -> None:
+        """Set aside the rows that this mask marks."""
+        if rows.all():
+            raise InputError(
+                f"{self.columns['value'].path} has no measurement left: the last {len(rows):,} "
+                f"rows are set aside as {reason}. Check the columns and --missing."
+            )
+        self.set_aside[reason] = self.set_aside.get(reason, 0) + int(rows.sum())
+        if rows.any():
+            self.columns = {role: column.keep(~rows) for role, column in self.columns.items()}
 
 
 def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
@@ -107,6 +129,9 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
             return []
         return [column for column in others if column.title in ignored]
 
+    set_aside = {"without a value": 0, "repeated": 0, "from a node to itself": 0}
+    if by_where := total * copies - len(columns["value"].codes):
+        set_aside["by --where"] = by_where
     return Log(
         columns,
         table.separator,
@@ -116,6 +141,7 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
         ignored + table.unread,
         warnings,
         read_ignored,
+        set_aside,
     )
 
 

@@ -37,54 +37,23 @@ class Samples:
     warnings: list[str]
 
 
-class _RowsInUse:
-    """The rows still in use, and the account of the others."""
-
-    def __init__(self, log: Log) -> None:
-        self.columns = dict(log.columns)
-        self.set_aside = {"without a value": 0, "repeated": 0, "from a node to itself": 0}
-        if by_where := log.read - len(self.columns["value"].codes):
-            self.set_aside["by --where"] = by_where
-        self.facts: dict[str, str] = {}
-        self.warnings = list(log.warnings)
-        self.described, self.ignored = dict(log.described), list(log.ignored)
-
-    def ignore(self, role: str) -> None:
-        self.described.pop(role, None)
-        self.ignored.append(self.columns.pop(role).title)
-
-    def of_role(self, role: str) -> list[str]:
-        return [name for name in self.columns if name.startswith(role)]
-
-    def drop(self, rows: np.ndarray, reason: str) -> None:
-        if rows.all():
-            raise InputError(
-                f"{self.columns['value'].path} has no measurement left: the last {len(rows):,} "
-                f"rows are set aside as {reason}. Check the columns and --missing."
-            )
-        self.set_aside[reason] = self.set_aside.get(reason, 0) + int(rows.sum())
-        if rows.any():
-            self.columns = {role: column.keep(~rows) for role, column in self.columns.items()}
-
-
 def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
     """Check a log's measurements. The result does not depend on the order of its rows."""
-    rows = _RowsInUse(log)
-    quantity = _quantity(rows.columns, options)
-    _drop_invalid(rows, log)
-    _drop_broadcasts(rows, options)
-    values, dead = _values(rows, options)
-    columns, alive = rows.columns, ~dead
+    quantity = _quantity(log.columns, options)
+    _drop_invalid(log)
+    _drop_broadcasts(log, options)
+    values, dead = _values(log, options)
+    columns, alive = log.columns, ~dead
     tx_dbm, tx_origin = _tx_power(columns, alive, options) if quantity == "rssi-dbm" else (0.0, "")
     bad = implausible(values, quantity, tx_dbm) & alive
     gain_db = to_gain_db(np.where(bad, np.nan, values), quantity, tx_dbm, noise_dbm)
-    nodes, ends = _ends(rows, gain_db, log, options)
+    nodes, ends = _ends(log, gain_db, options)
     linked = (ends["source"] != ends["destination"]).to_numpy()
     _check(columns["value"], values, bad & linked, alive & linked, quantity)
-    rows.warnings += anomalies.missing_value_codes(
+    log.warnings += anomalies.missing_value_codes(
         columns["value"], values, np.where(linked, gain_db, np.nan)
     )
-    gain_db[alive] += _noise_correction_db(rows, alive, quantity, options)
+    gain_db[alive] += _noise_correction_db(log, alive, quantity, options)
     gain_db[dead] = -np.inf
     decimal = options.decimal or decimal_mark([columns["value"], columns["time"]], log.separator)
     times = read_times(
@@ -103,26 +72,26 @@ def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
             "receivers are numbered separately, give --ids separate."
         )
     clock = anomalies.clock_going_back(samples, columns["time"], log.read_ignored)
-    rows.warnings += clock + anomalies.far_above_their_link(
+    log.warnings += clock + anomalies.far_above_their_link(
         samples, columns["value"], log.read_ignored
     )
     if anywhere := int((samples["channel"] < 0).sum()):
         samples = on_every_channel(samples, channels, columns["value"].path)
-        rows.facts["No channel"] = f"{anywhere:,} rows, which count on every channel"
+        log.facts["No channel"] = f"{anywhere:,} rows, which count on every channel"
     unique = _one_per_time(samples, columns["value"], log, options, clock)
-    rows.set_aside["repeated"] = len(samples) - len(unique)
-    rows.set_aside["from a node to itself"] = int((~linked).sum())
+    log.set_aside["repeated"] = len(samples) - len(unique)
+    log.set_aside["from a node to itself"] = int((~linked).sum())
     first, last = (int(row) for row in (times.values.argmin(), times.values.argmax()))
     facts = {
-        "Columns": ", ".join(f"{use} {titles}" for use, titles in rows.described.items()),
-        "Ignored": ", ".join(f"'{title}'" for title in rows.ignored) or "no column",
+        "Columns": ", ".join(f"{use} {titles}" for use, titles in log.described.items()),
+        "Ignored": ", ".join(f"'{title}'" for title in log.ignored) or "no column",
         "Values": quantity + tx_origin,
-        **rows.facts,
+        **log.facts,
         "Rows": f"{log.read:,} read, {unique.index.nunique():,} kept",
-        "Set aside": ", ".join(f"{count:,} {why}" for why, count in rows.set_aside.items()),
+        "Set aside": ", ".join(f"{count:,} {why}" for why, count in log.set_aside.items()),
         "Time": f"{columns['time'].cell(first)} to {columns['time'].cell(last)}",
     }
-    warnings = [*rows.warnings, *times.warnings, *node_names.lookalike_warnings("node", nodes)]
+    warnings = [*log.warnings, *times.warnings, *node_names.lookalike_warnings("node", nodes)]
     warnings += node_names.lookalike_warnings("channel", channels)
     warnings += quantity_warnings(values[alive], quantity, options)
     return Samples(unique, nodes, channels, times.in_seconds, quantity, facts, warnings)
@@ -154,29 +123,29 @@ def _quantity(columns: dict[str, Column], options: TraceOptions) -> Quantity:
     )
 
 
-def _drop_invalid(rows: _RowsInUse, log: Log) -> None:
+def _drop_invalid(log: Log) -> None:
     """Damaged packets go first, as any of their cells may be damaged too."""
-    for role in rows.of_role("validity"):
-        column = rows.columns[role]
-        failed, warnings = corrections.failed_rows(column, rows.columns["value"])
-        rows.warnings += warnings
+    for role in log.of_role("validity"):
+        column = log.columns[role]
+        failed, warnings = corrections.failed_rows(column, log.columns["value"])
+        log.warnings += warnings
         if failed is None:
-            rows.ignore(role)
+            log.ignore(role)
         else:
-            rows.drop(failed, f"failed by '{column.title}' (--ignore-column keeps them)")
+            log.drop(failed, f"failed by '{column.title}' (--ignore-column keeps them)")
     if log.k7_channels is not None:
-        source, destination = (rows.columns[end] for end in ("source", "destination"))
+        source, destination = (log.columns[end] for end in ("source", "destination"))
         unnamed = source.where(node_names.is_blank) | destination.where(node_names.is_blank)
         if unnamed.any():
-            rows.drop(unnamed, "without a source or destination")
+            log.drop(unnamed, "without a source or destination")
 
 
-def _drop_broadcasts(rows: _RowsInUse, options: TraceOptions) -> None:
-    destination = rows.columns["destination"]
-    broadcast = node_names.broadcast_rows(rows.columns["source"], destination, options.nodes)
+def _drop_broadcasts(log: Log, options: TraceOptions) -> None:
+    destination = log.columns["destination"]
+    broadcast = node_names.broadcast_rows(log.columns["source"], destination, options.nodes)
     if not broadcast.any():
         return
-    ignored = ", ".join(rows.ignored[:20]) or "none"
+    ignored = ", ".join(log.ignored[:20]) or "none"
     problem = destination.error(
         int(broadcast.argmax()),
         "is a broadcast address, so the row does not say which radio heard the packet. If another "
@@ -185,15 +154,15 @@ def _drop_broadcasts(rows: _RowsInUse, options: TraceOptions) -> None:
     )
     if broadcast.all():
         raise problem
-    rows.warnings.append(f"{broadcast.sum():,} rows are set aside. {problem}")
-    rows.drop(broadcast, "sent to a broadcast address")
+    log.warnings.append(f"{broadcast.sum():,} rows are set aside. {problem}")
+    log.drop(broadcast, "sent to a broadcast address")
 
 
-def _values(rows: _RowsInUse, options: TraceOptions) -> tuple[np.ndarray, np.ndarray]:
+def _values(log: Log, options: TraceOptions) -> tuple[np.ndarray, np.ndarray]:
     """The values, and the dead links, whose own value is a placeholder and becomes NaN."""
-    column = rows.columns["value"]
+    column = log.columns["value"]
     dead = np.zeros(len(column.codes), bool)
-    ratios = [rows.columns[role] for role in rows.of_role("delivery ratio")]
+    ratios = [log.columns[role] for role in log.of_role("delivery ratio")]
     for ratio in ratios:
         dead |= corrections.dead_rows(ratio)
     if dead.all():
@@ -204,7 +173,7 @@ def _values(rows: _RowsInUse, options: TraceOptions) -> tuple[np.ndarray, np.nda
         )
     if dead.any():
         column = column.keep(~dead)
-        rows.facts["Dead links"] = (
+        log.facts["Dead links"] = (
             f"{dead.sum():,} samples have a delivery ratio of 0 in '{ratios[0].title}', and so "
             "gain 0 (--ignore-column turns this off)"
         )
@@ -216,7 +185,7 @@ def _values(rows: _RowsInUse, options: TraceOptions) -> tuple[np.ndarray, np.nda
     if np.isnan(values).all():
         raise InputError(f"{column.path}: every value in '{column.title}' is missing.")
     lost = np.isnan(values) & ~dead
-    rows.drop(lost, "without a value")
+    log.drop(lost, "without a value")
     return values[~lost], dead[~lost]
 
 
@@ -246,29 +215,27 @@ def _tx_power(
     return every, f", sent at the dBm in '{column.title}'"
 
 
-def _ends(
-    rows: _RowsInUse, gain_db: np.ndarray, log: Log, options: TraceOptions
-) -> tuple[list[str], pd.DataFrame]:
+def _ends(log: Log, gain_db: np.ndarray, options: TraceOptions) -> tuple[list[str], pd.DataFrame]:
     """The nodes, and each row's source and destination among them."""
 
     def numbered(*columns: Column) -> tuple[list[str], pd.DataFrame]:
         nodes, (source, destination) = node_names.number_names(*columns)
         return nodes, pd.DataFrame({"source": source, "destination": destination})
 
-    source, destination = rows.columns["source"], rows.columns["destination"]
+    source, destination = log.columns["source"], log.columns["destination"]
     nodes, ends = numbered(source, destination)
     separate, sign = options.ids == "separate", "--ids says so"
     if options.ids is None and log.k7_channels is None:
         separate, sign = node_names.ids_count_separately(source, destination, ends, gain_db)
         if sign and not separate:
-            rows.warnings.append(
+            log.warnings.append(
                 f"Some {sign}. They are set aside. If senders and receivers are numbered "
                 "separately, give --ids separate."
             )
     if not separate:
         return nodes, ends
     nodes, ends = numbered(*node_names.with_separate_ids(source, destination))
-    rows.warnings.append(
+    log.warnings.append(
         f"'{source.title}' and '{destination.title}' count separately, as {sign}: that makes "
         f"{len(nodes):,} radios. If one id is one radio in both, give --ids shared."
     )
@@ -287,16 +254,16 @@ def _check(
 
 
 def _noise_correction_db(
-    rows: _RowsInUse, alive: np.ndarray, quantity: Quantity, options: TraceOptions
+    log: Log, alive: np.ndarray, quantity: Quantity, options: TraceOptions
 ) -> np.ndarray | float:
-    if (column := rows.columns.get("SNR")) is None:
+    if (column := log.columns.get("SNR")) is None:
         return 0.0
     if quantity != "rssi-dbm" or (
-        column_names.excludes_noise(rows.columns["value"].title) and not options.snr_column
+        column_names.excludes_noise(log.columns["value"].title) and not options.snr_column
     ):
-        rows.ignore("SNR")
+        log.ignore("SNR")
         if options.snr_column:
-            rows.warnings.append(f"--snr-column is not used, because the values are {quantity}.")
+            log.warnings.append(f"--snr-column is not used, because the values are {quantity}.")
         return 0.0
     if (unit := column_names.unit_of(column.title) or "dB").lower() not in ("db", "dbm"):
         raise InputError(
@@ -304,8 +271,8 @@ def _noise_correction_db(
             "in dB. Convert it, or give --ignore-column in place of --snr-column."
         )
     correction, warnings = corrections.noise_correction_db(column.keep(alive))
-    rows.warnings += warnings
-    rows.facts["SNR"] = (
+    log.warnings += warnings
+    log.facts["SNR"] = (
         f"RSSI is corrected for noise with '{column.title}': lowered by a median of "
         f"{abs(np.median(correction)):.1f} dB, at most {abs(correction.min()):.1f} "
         "(--ignore-column turns this off)"
