@@ -1,4 +1,4 @@
-"""One allocation for each row of a user's table of pairs."""
+"""Reading a user's table of pairs, and putting each row's allocation beside it."""
 
 import difflib
 import re
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from wsp_env import Allocation, InputError, Radio, achieved_rates, allocate
+from wsp_env import Allocation, InputError, achieved_rates
 from wsp_env.files import Column, Decimal, Table, decimal_mark, name_key, read_numbers, read_table
 
 _NOISE_DBM, _EXPONENT = -174.0, 3.8  # the letter's
@@ -80,12 +80,10 @@ class PairTable:
     qos: np.ndarray  # (rows, 2)
     inputs: pd.DataFrame  # what was read, defaults filled in, under our own column names
     notes: list[str]  # what was assumed
-    relay: str = "sr"
 
 
 def read_pairs(
     path: Path,
-    *,
     noise_dbm: float | None = None,
     exponent: float | None = None,
     decimal: Decimal | None = None,
@@ -134,34 +132,7 @@ def read_pairs(
         qos,
         pd.DataFrame(copied | inputs),
         _notes(forms, [*copied, *table.unread], noise_dbm, exponent) + notes,
-        relay,
     )
-
-
-def solve_pairs(
-    pairs: PairTable,
-    method: str,
-    radio: Radio,
-    *,
-    discrete: bool = True,
-    seed: int = 0,
-    protocol: str = "df",
-) -> pd.DataFrame:
-    """The inputs, followed by each row's allocation. Results replace columns of the same name."""
-    allocation = allocate(
-        pairs.gain_to_noise,
-        pairs.weights,
-        pairs.qos,
-        method,
-        discrete,
-        radio,
-        protocol=protocol,
-        seed=seed,
-    )
-    results = _results(allocation, pairs, protocol)
-    ours = set(map(name_key, [*results, "power_sr_dbm", "power_relay_dbm"]))
-    kept = [name for name in pairs.inputs if name_key(name) not in ours]
-    return pd.concat([pairs.inputs[kept], results], axis=1)
 
 
 def _form(link: str, column: Column) -> _Form:
@@ -250,8 +221,13 @@ def _defaults(table: Table) -> list[str]:
     ]
 
 
-def _results(allocation: Allocation, pairs: PairTable, protocol: str) -> pd.DataFrame:
-    """A pair without an allocation gets empty cells, so that no mean counts it as free."""
+def results_table(
+    pairs: PairTable, allocation: Allocation, protocol: str, relay: str
+) -> pd.DataFrame:
+    """The inputs, followed by each row's allocation. Results replace columns of the same name.
+
+    A pair without an allocation gets empty cells, so that no mean counts it as free.
+    """
     rates = achieved_rates(
         pairs.gain_to_noise, allocation.theta, allocation.power_w, protocol=protocol
     )
@@ -260,9 +236,7 @@ def _results(allocation: Allocation, pairs: PairTable, protocol: str) -> pd.Data
     results = pd.DataFrame(
         {
             "theta": allocation.theta.round(14),
-            **{
-                f"power_{node}_dbm": power_dbm[:, i] for i, node in enumerate(_SENDERS[pairs.relay])
-            },
+            **{f"power_{node}_dbm": power_dbm[:, i] for i, node in enumerate(_SENDERS[relay])},
             "wsp_w": allocation.wsp,
             "achieved_primary": rates[:, 0],
             "achieved_secondary": rates[:, 1],
@@ -270,4 +244,6 @@ def _results(allocation: Allocation, pairs: PairTable, protocol: str) -> pd.Data
     )
     results[np.isinf(allocation.wsp)] = np.nan
     results.insert(0, "feasible", allocation.feasible)
-    return results
+    ours = set(map(name_key, [*results, "power_sr_dbm", "power_relay_dbm"]))
+    kept = [name for name in pairs.inputs if name_key(name) not in ours]
+    return pd.concat([pairs.inputs[kept], results], axis=1)

@@ -1,6 +1,5 @@
 """`wsp solve`."""
 
-import io
 import sys
 import warnings
 from pathlib import Path
@@ -74,26 +73,18 @@ def solve(
     then its allocation. Cells are empty where there is none. --method random can
     fill them and still miss its rates.
     """
+    from wsp_env import allocate
     from wsp_env.toolkit import PROTOCOLS
-    from wsp_experiments.cli.pair_tables import read_pairs, solve_pairs
+    from wsp_experiments.cli.pair_tables import read_pairs, results_table
 
     method = PROTOCOLS[protocol].method if method is None else method
     radio = Radio(p_min_dbm, p_max_dbm, power_step_db, theta_step)
     check_targets([out] if out else [], file, force)
-    pairs = read_pairs(
-        file,
-        noise_dbm=noise_dbm,
-        exponent=path_loss_exponent,
-        decimal=decimal,
-        sheet=sheet,
-        relay=relay,
-    )
-    table = solve_pairs(
-        pairs, method, radio, discrete=not continuous, seed=seed or 0, protocol=protocol
-    )
+    pairs = read_pairs(file, noise_dbm, path_loss_exponent, decimal, sheet, relay)
+    problem = pairs.gain_to_noise, pairs.weights, pairs.qos
+    found = allocate(*problem, method, not continuous, radio, protocol=protocol, seed=seed or 0)
+    table = results_table(pairs, found, protocol, relay)
     if out is None:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")  # as --out is, whatever the locale
         write_csv(table, sys.stdout)
     else:
         with replacing(out) as (draft,):

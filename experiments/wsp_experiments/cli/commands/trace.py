@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import io
 import shlex
-import sys
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -30,6 +29,7 @@ def _reading(text: str) -> Any:
 
 
 def trace(
+    context: typer.Context,
     file: Annotated[
         Path,
         typer.Argument(help="A log (K7, CSV, JSON, workbook), or gains in .npy, .npz or .mat."),
@@ -123,38 +123,12 @@ def trace(
 
     array, _ = scenario_files(out)
     check_targets([out, array], file, force)
-    options = TraceOptions(
-        primaries=primaries,
-        secondaries=secondaries,
-        nodes=_items(nodes),
-        relay=relay,
-        quantity=quantity,
-        tx_power_dbm=tx_power_dbm,
-        noise_dbm=noise_dbm,
-        missing=_items(missing),
-        time_column=time_column,
-        source_column=source_column,
-        destination_column=destination_column,
-        value_column=value_column,
-        channel_column=channel_column,
-        channels=_items(channels),
-        hold=hold,
-        reciprocal=reciprocal,
-        repeats=repeats,
-        date_order=date_order,
-        decimal=decimal,
-        where=tuple(where or ()),
-        ignore_columns=_items(ignore_column),
-        snr_column=snr_column,
-        valid_column=valid_column,
-        ids=ids,
-        sheet=sheet,
-        variable=variable,
-    )
+    given = context.params | {"ignore_columns": ignore_column, "where": where or ()}
+    for name in ("nodes", "missing", "channels", "ignore_columns"):  # repeated, or with commas
+        given[name] = [item.strip() for value in given[name] or () for item in value.split(",")]
+    options = TraceOptions(**{field.name: given[field.name] for field in fields(TraceOptions)})
     read = read_trace(file, options)
     save_scenario(read, out, train_share=train_share, subframes=subframes, force=force)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the locale
     scenario = load_scenario(out)
     feasible = _feasible_share(scenario, read.gain_to_noise) if read.can_relay else None
     for name, fact in (read.facts | _scenario_facts(scenario, read, feasible)).items():
@@ -169,11 +143,6 @@ def trace(
     print(f"Wrote {out} and {array}." + (" Next:" if feasible else ""))
     if feasible:
         print(f"  wsp evaluate --task joint --scenario {shlex.quote(str(out))} --agent reference")
-
-
-def _items(values: list[str] | None) -> tuple[str, ...]:
-    """The items of an option that may be repeated, or hold a list with commas."""
-    return tuple(item.strip() for value in values or [] for item in value.split(","))
 
 
 def _feasible_share(scenario: Scenario, gain_to_noise: np.ndarray) -> float:
