@@ -138,7 +138,7 @@ def _match_each(costs: np.ndarray, matcher: Matcher, partner: np.ndarray) -> boo
 def solve(matcher: Matcher) -> bool:
     """Set each row's `partner`: most pairs, then least `loss`, then least cost with `alone`.
 
-    Returns False where it needs the true cost of the rough pair named in `progress`. Put that in
+    Returns False where it needs the true cost of the pair named in `progress`. Put that in
     and call again. It then takes the very steps that it would take with all costs known.
     Costs that cannot be part of the answer may be overwritten.
     """

@@ -108,7 +108,7 @@ def pair_of(model: SystemModel, gains: np.ndarray, weights: np.ndarray, m: int, 
 
 @inline
 def write_allocation(slot: np.record, allocation: PairAllocation) -> None:
-    """Copy a `PairAllocation` into a CHOICE record."""
+    """Copy a `PairAllocation` into a `PAIR_ALLOCATION` record."""
     slot.theta, slot.p_p, slot.p_r, slot.p_s, slot.wsp = allocation
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from minari.data_collector import EpisodeBuffer
 
 FORMAT_VERSION = 1
-_ROOT = "MINARI_DATASETS_PATH"
 _STEPS_IN_MEMORY = 50_000
 
 
@@ -91,7 +91,7 @@ def record_dataset(
     actor = resized_agent(made, usual)
     if made is agent and (note := transfer_note(actor, env)):  # else `make_agent` has warned
         warnings.warn(note, TransferWarning, stacklevel=2)
-    said = PolicyDescription(None, usual.env_id if task != usual.task.name else None, action_type)
+    stated = PolicyDescription(None, usual.env_id if task != usual.task.name else None, action_type)
     if chosen.trace is not None and chosen.trace.train_share is None:
         warnings.warn(
             "The trace has no train_share, so the dataset's evaluation environment replays the "
@@ -117,7 +117,7 @@ def record_dataset(
                 on_episode()
         return type(dataset)(target / "data")
 
-    dataset, _, notes = play_in_own_codings(candidate_codings(actor, usual, said), record)
+    dataset, _, notes = play_in_own_codings(candidate_codings(actor, usual, stated), record)
     for guess in notes:
         warnings.warn(guess, AgentWarning, stacklevel=2)
     return dataset
@@ -197,7 +197,8 @@ def _staged(dataset_id: str, folder: Path | str | None) -> Iterator[Path]:
     if target.exists():
         raise InputError(f"The dataset {target} exists. Choose another name, or a later version.")
     with draft_folder(root) as stage:
-        with _minari_root(str(stage)):
+        # Minari takes its folder from the process's environment alone.
+        with patch.dict(os.environ, MINARI_DATASETS_PATH=str(stage)):
             yield target
         # Namespaces are described by files, which are moved so that none is left half written.
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -206,17 +207,3 @@ def _staged(dataset_id: str, folder: Path | str | None) -> Iterator[Path]:
                 if not (root / namespace / file.name).exists():
                     file.rename(root / namespace / file.name)
         (stage / dataset_id).rename(target)
-
-
-@contextlib.contextmanager
-def _minari_root(path: str) -> Iterator[None]:
-    """Minari takes its folder from the process's environment alone."""
-    before = os.environ.get(_ROOT)
-    os.environ[_ROOT] = path
-    try:
-        yield
-    finally:
-        if before is None:
-            del os.environ[_ROOT]
-        else:
-            os.environ[_ROOT] = before

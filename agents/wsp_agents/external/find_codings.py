@@ -34,7 +34,7 @@ from wsp_env import InputError
 from wsp_env.errors import unknown
 from wsp_env.toolkit import Codings, Seats
 
-_SEATED = "It is made for one pair, and takes every PettingZoo seat of this network."
+_ONE_PAIR_NOTE = "It is made for one pair, and takes every PettingZoo seat of this network."
 
 
 class Candidate(NamedTuple):
@@ -168,8 +168,7 @@ def _check_padding(model: ExternalModel, size: int) -> None:
 def _agent(model: ExternalModel, transforms: list[ObservationTransform], codings: Codings) -> Agent:
     agent = as_agent(model.policy, codings.observation_space(), codings.action_space())
     masked = takes_masks(model.policy) and codings.action_type != "box"
-    masks = masks_in(codings) if masked else None
-    return TransformedAgent(agent, transforms, masks) if transforms or masked else agent
+    return TransformedAgent(agent, transforms, masks_in(codings) if masked else None)
 
 
 def _as_whole_network(description: PolicyDescription, codings: Codings) -> Candidate | None:
@@ -221,7 +220,7 @@ def _as_one_agent_per_pair(description: PolicyDescription, codings: Codings) -> 
         agents = [_agent(model, transforms[id(model)], found.one) for model in models.values()]
         return PerPairAgents(found, agents)
 
-    return Candidate(codings, build, None if description.seats else _SEATED)
+    return Candidate(codings, build, None if description.seats else _ONE_PAIR_NOTE)
 
 
 def _candidates_without_wrap(

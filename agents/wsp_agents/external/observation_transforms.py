@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import Space, spaces
 
 from wsp_agents.external.policies import Masks
+from wsp_agents.interface.predict_calls import call_predict, keywords_of
 
 
 class Normalisation(NamedTuple):
@@ -39,7 +40,7 @@ class ObservationStack(NamedTuple):
     zeros: bool  # whether zeros stand for the time before an episode, or its first observation
 
     def shape_after(self, shape: tuple[int, ...]) -> tuple[int, ...] | None:
-        """See `Normalisation`."""
+        """None unless the observations are flat."""
         if len(shape) != 1:
             return None
         return (self.length * shape[0],) if self.flat else (self.length, *shape)
@@ -57,7 +58,7 @@ ObservationTransform = Normalisation | ObservationStack
 
 
 def shape_after(transforms: Sequence[ObservationTransform], shape: Any) -> tuple[int, ...] | None:
-    """None if the layers do not take observations of this shape."""
+    """None if the transforms do not take observations of this shape."""
     for transform in transforms:
         shape = shape and transform.shape_after(shape)
     return shape
@@ -89,12 +90,13 @@ def stack_between(own: Any, shown: Space) -> list[ObservationStack] | None:
 
 
 class TransformedAgent:
-    """An agent behind layers, and given masks if it takes them. Its state holds their memories."""
+    """Any agent, with its transforms and masks. Its state holds what the transforms remember."""
 
     def __init__(
         self, agent: Any, transforms: Sequence[ObservationTransform], masks: Masks | None
     ) -> None:
-        self._agent, self._transforms, self._masks = agent, transforms, masks
+        self._predict, self._keywords = agent.predict, keywords_of(agent.predict)
+        self._transforms, self._masks = transforms, masks
         self.one_at_a_time = getattr(agent, "one_at_a_time", False)
 
     def predict(
@@ -115,7 +117,7 @@ class TransformedAgent:
             for i, transform in enumerate(self._transforms):
                 batch, memories[i] = transform(batch, memories[i], starts)
             observation = batch[0] if single else batch
-        action, inner = self._agent.predict(
-            observation, inner, episode_start, deterministic, **more
+        action, inner = call_predict(
+            self._predict, self._keywords, observation, inner, episode_start, deterministic, **more
         )
         return action, (inner, memories) if stacks else inner

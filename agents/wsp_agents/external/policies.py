@@ -9,7 +9,6 @@ import numpy as np
 from gymnasium import Space, spaces
 
 from wsp_agents.interface.agent import Agent
-from wsp_agents.interface.predict_calls import call_predict, keywords_of
 from wsp_env import InputError, decode_observation
 from wsp_env.toolkit import Codings, Seats, real_array
 
@@ -35,12 +34,12 @@ def takes_masks(policy: Any) -> bool:
         return False
 
 
-def as_agent(policy: Any, observation_space: Space, action_space: Space) -> Agent:
-    """An agent with the whole of Stable-Baselines3's `predict`, for these spaces."""
+def as_agent(policy: Any, observation_space: Space, action_space: Space) -> Any:
+    """An object with a `predict` for these spaces, which `TransformedAgent` can call."""
     if hasattr(policy, "predict"):
-        return _Predicting(policy)
+        return policy
     torch = sys.modules.get("torch")
-    kind = _Module if torch and isinstance(policy, torch.nn.Module) else _Function
+    kind = _TorchModuleAgent if torch and isinstance(policy, torch.nn.Module) else _FunctionAgent
     return kind(policy, observation_space, action_space)
 
 
@@ -54,23 +53,7 @@ def masks_in(codings: Codings) -> Masks:
     return masks
 
 
-class _Predicting:
-    def __init__(self, policy: Any) -> None:
-        self._predict, self._keywords = policy.predict, keywords_of(policy.predict)
-
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = False,
-        **more: Any,
-    ) -> tuple[np.ndarray, Any]:
-        arguments = observation, state, episode_start, deterministic
-        return call_predict(self._predict, self._keywords, *arguments, **more)
-
-
-class _Function:
+class _FunctionAgent:
     """It is shown one observation at a time, since a batch could mix episodes without an error."""
 
     one_at_a_time = True
@@ -80,13 +63,7 @@ class _Function:
         self._axes = len(observation_space.shape or ())
         self._needs_batch: bool | None = None
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = False,
-    ) -> tuple[np.ndarray, None]:
+    def predict(self, observation: Any, **unused: Any) -> tuple[np.ndarray, None]:
         act = self._act_on_batch if np.ndim(observation) > self._axes else self._act
         return act(observation), None
 
@@ -130,7 +107,7 @@ class _Function:
         return np.asarray(answer)
 
 
-class _Module(_Function):
+class _TorchModuleAgent(_FunctionAgent):
     """A torch module, without dropout or exploration. TorchRL's read and write a `TensorDict`."""
 
     one_at_a_time = False
@@ -151,14 +128,11 @@ class _Module(_Function):
         module.eval()
         try:
             with torch.no_grad():
-                return _through_tensordict(module, seen) if _is_keyed(module) else module(seen)
+                is_torchrl = "action" in getattr(module, "out_keys", ())
+                return _through_tensordict(module, seen) if is_torchrl else module(seen)
         finally:
             for part, training in modes.items():
                 part.training = training
-
-
-def _is_keyed(module: Any) -> bool:
-    return "action" in getattr(module, "out_keys", ())
 
 
 def _through_tensordict(module: Any, observations: Any) -> Any:

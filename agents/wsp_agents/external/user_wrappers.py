@@ -41,7 +41,7 @@ class EpisodeRecorder(gym.Wrapper):
         return observation, info
 
     def step(self, action: Any) -> Any:
-        """See `reset`."""
+        """A step after the episode's end is not noted."""
         step = self.env.step(action)
         if not self.ended:
             self.observations.append(step[0].copy())
@@ -110,7 +110,7 @@ class WrappedPolicyAgent:
 
     def prepare(self, options: dict[str, Any], seed: int) -> None:
         """Play episodes 0, 1, ... of `seed`, in an environment with these options."""
-        self._episodes = self._rehearse(EpisodeRecorder(make_env(self._own, **options)), seed)
+        self._episodes = self._play_wrapped(EpisodeRecorder(make_env(self._own, **options)), seed)
 
     def predict(
         self,
@@ -135,11 +135,11 @@ class WrappedPolicyAgent:
             )
         return action, None
 
-    def _rehearse(
+    def _play_wrapped(
         self, recorder: EpisodeRecorder, seed: int
     ) -> Iterator[Iterator[tuple[np.ndarray, np.ndarray]]]:
         env = apply(self._wrap, recorder)
-        _freeze(env)
+        _freeze_statistics(env)
         caller, single = self._caller(env), isinstance(env, gym.Env)
         for episode in range(2**63):
             recorder.start, recorder.ended = {"seed": seed, "options": {"episode": episode}}, False
@@ -148,7 +148,7 @@ class WrappedPolicyAgent:
             self.seconds = []
             while not (recorder.ended or done):
                 began = time.perf_counter()
-                action = caller(np.array([seen]) if single else _only(seen))
+                action = caller(np.array([seen]) if single else _as_batch_of_one(seen))
                 self.seconds.append(time.perf_counter() - began)
                 action = action.astype(env.action_space.dtype)
                 seen, _, *flags, _ = env.step(action[0] if single else action)
@@ -187,7 +187,7 @@ def same_actions(own: Any, other: Any) -> bool:
     return same or not (other.bounded_below | other.bounded_above).any()
 
 
-def _only(observations: Any) -> np.ndarray:
+def _as_batch_of_one(observations: Any) -> np.ndarray:
     if isinstance(observations, dict):
         return np.array([{key: value[0] for key, value in observations.items()}])
     return observations
@@ -199,7 +199,7 @@ def is_fitted(wrapper: Any) -> bool:
     return all(part.count >= 1 for part in (found.values() if isinstance(found, dict) else [found]))
 
 
-def _freeze(env: Any) -> None:
+def _freeze_statistics(env: Any) -> None:
     for wrapper in statistics_in(env):
         if not is_fitted(wrapper):
             raise InputError(

@@ -110,7 +110,7 @@ class AdaptedAgent:
 
     @property
     def one_at_a_time(self) -> bool:
-        """See `PredictCaller`."""
+        """Whether the policy must be shown single observations."""
         return getattr(self.policy, "one_at_a_time", False)
 
     def predict(

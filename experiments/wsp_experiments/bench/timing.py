@@ -1,7 +1,8 @@
 """Timing two workloads side by side."""
 
+import itertools
 import statistics
-import time
+import timeit
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -20,18 +21,12 @@ class Measurement(NamedTuple):
 
 def timed(work: Callable[[], Any], units: int, calls: int = 1) -> Timer:
     """A timer for `calls` calls of `work`, each of which does so many `units`."""
-
-    def timer() -> float:
-        began = time.perf_counter()
-        for _ in range(calls):
-            work()
-        return (time.perf_counter() - began) / (units * calls)
-
-    return timer
+    # timeit would turn the garbage collector off, and its time is part of the work.
+    return lambda: timeit.timeit(work, "gc.enable()", number=calls) / (units * calls)
 
 
 def side_by_side(ours: Timer, theirs: Timer, repeats: int) -> Measurement:
-    """Run both once to compile and warm up, then in turn, so that they share the machine's mood."""
+    """Run both once to compile and warm up, then in turn, so that both meet the same load."""
     ours(), theirs()
     return medians([(ours(), theirs()) for _ in range(repeats)])
 
@@ -45,14 +40,12 @@ def medians(times: list[tuple[float, float]]) -> Measurement:
 def stepper(env: gym.Env | gym.vector.VectorEnv) -> Callable[[], Any]:
     """A function that takes a step with a random action drawn beforehand, and resets as needed."""
     env.action_space.seed(0)
-    actions, single = [env.action_space.sample() for _ in range(8)], isinstance(env, gym.Env)
+    actions = itertools.cycle([env.action_space.sample() for _ in range(8)])
+    single = isinstance(env, gym.Env)
     env.reset(seed=0)
-    count = 0
 
     def step() -> Any:
-        nonlocal count
-        count += 1
-        result = env.step(actions[count % 8])
+        result = env.step(next(actions))
         if single and (result[2] or result[3]):
             env.reset()
         return result

@@ -1,6 +1,7 @@
 """The figures, each drawn from the table that is written beside it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -208,24 +209,11 @@ def _failures(table: pd.DataFrame) -> Figure:
     for ax, channel in zip(axes, ("path_loss", "rayleigh"), strict=True):
         for start, (shift, name) in starts.items():
             rows = table[(table.channel == channel) & (table.start == start)]
-            x, failed, color = (
-                rows.qos_primary + shift,
-                100 * rows.failed,
-                _LINE_STYLES[start].color,
-            )
-            ax.bar(x, failed, 0.18, color=color, ec=color, lw=0.6, label=f"{name}: no answer")
+            failed, color = 100 * rows.failed, _LINE_STYLES[start].color
+            bar = partial(ax.bar, rows.qos_primary + shift, width=0.18, ec=color, lw=0.6)
+            bar(failed, color=color, label=f"{name}: no answer")
             label = f"{name}: over {MISS:.0%} above the optimum"
-            ax.bar(
-                x,
-                100 * rows.missed,
-                0.18,
-                failed,
-                fc="w",
-                ec=color,
-                lw=0.6,
-                hatch="////",
-                label=label,
-            )
+            bar(100 * rows.missed, bottom=failed, fc="w", hatch="////", label=label)
         ax.set(xlabel=_QOS, ylim=(0, 100))
     axes[0].set_ylabel("Share of servable drops (%)")
     legend(figure, columns=2)
