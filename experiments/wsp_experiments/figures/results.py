@@ -15,6 +15,7 @@ from wsp_experiments.scoring.result_set import (
     ResultSet,
     choose_agents,
     key_text,
+    outage_curve_rows,
     relabelled,
     score_rows,
 )
@@ -60,7 +61,12 @@ def evaluation_outputs(
     task = record["task"]
     scores = score_rows(record["agents"]).assign(task=task)
     results = ResultSet(
-        "scores", _caption(record), ["task"], scores, lambda: episodes.assign(task=task)
+        "scores",
+        _caption(record),
+        ["task"],
+        scores,
+        lambda: episodes.assign(task=task),
+        outage_curves=outage_curve_rows(record).assign(task=task),
     )
     charts, files = result_set_outputs(results, request)
     if "lifetime" in episodes and (not request.metrics or "lifetime" in request.metrics):
@@ -97,10 +103,13 @@ def redraw_evaluation(folder: Path, request: PlotRequest) -> Outputs:
 def variation_results(record: dict[str, Any], episodes: Path | None = None) -> ResultSet:
     """That of `Variation.to_dict()`, perhaps with the file of its episodes."""
     key, first = record["key"], record["results"][0]
-    parts = [
-        score_rows(result["agents"]).assign(**{key: key_text(value)})
-        for value, result in zip(record["values"], record["results"], strict=True)
-    ]
+
+    def joined(rows_of: Callable[[dict[str, Any]], pd.DataFrame]) -> pd.DataFrame:
+        parts = [
+            rows_of(result).assign(**{key: key_text(value)})
+            for value, result in zip(record["values"], record["results"], strict=True)
+        ]
+        return pd.concat(parts, ignore_index=True).assign(task=first["task"])
 
     def labelled() -> pd.DataFrame:
         if episodes is None:
@@ -108,8 +117,10 @@ def variation_results(record: dict[str, Any], episodes: Path | None = None) -> R
         rows = _naming(list(first["agents"]))(read_rows(episodes, [key, "agent", "episode"]))
         return rows.assign(task=first["task"], **{key: rows[key].map(key_text)})
 
-    scores = pd.concat(parts, ignore_index=True).assign(task=first["task"])
-    return ResultSet("vary_scores", _caption(first), ["task", key], scores, labelled)
+    scores, curves = joined(lambda result: score_rows(result["agents"])), joined(outage_curve_rows)
+    return ResultSet(
+        "vary_scores", _caption(first), ["task", key], scores, labelled, outage_curves=curves
+    )
 
 
 def redraw_variation(folder: Path, request: PlotRequest) -> Outputs:

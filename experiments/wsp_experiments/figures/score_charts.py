@@ -10,8 +10,9 @@ import pandas as pd
 from wsp_env.errors import InputError, unknown
 from wsp_experiments.figures import plots
 from wsp_experiments.figures.chart import Chart
+from wsp_experiments.figures.power_against_outage import power_against_outage
 from wsp_experiments.figures.style import line_styles, plain_label
-from wsp_experiments.scoring.metrics import METRICS, ranking_metric
+from wsp_experiments.scoring.metrics import AT_OUTAGE, METRICS, ranking_metric
 from wsp_experiments.scoring.result_set import (
     INTERVAL_COLUMNS,
     PlotRequest,
@@ -67,6 +68,8 @@ def score_charts(
         raise unknown("axis", request.x, [*axes, *[STEPS] * bool(len(results.curves))])
     charts = [chart for key in axes for chart in _against(results, key, metrics)]
     charts = charts or list(_side_by_side(results, request.metrics))
+    if not request.metrics or {AT_OUTAGE, "wsp_w", "outage_rate"} & set(request.metrics):
+        charts = [*_power_against_outage(results), *charts]
     charts += _learning(results, request.metrics)
     return charts + list(_distributions(results, request.metrics) if distributions else ())
 
@@ -100,6 +103,20 @@ def _named(stem: str, setting: Setting) -> str:
     return f"{stem}_at_{place[:120]}" if setting else stem
 
 
+def _title(results: ResultSet, setting: Setting, metrics: Sequence[str]) -> str:
+    lines = [in_words(setting), results.target_in_words * (AT_OUTAGE in metrics)]
+    return "\n".join(filter(None, lines))
+
+
+def _power_against_outage(results: ResultSet) -> Iterator[Chart]:
+    if results.outage_curves.empty:
+        return
+    shown = line_styles(results.series(results.scores)["agent"], results.original_names)
+    for setting, rows in settings(results.series(results.outage_curves), results.setting_keys):
+        draw = partial(power_against_outage, styles=shown, title=in_words(setting))
+        yield Chart(_named("power_against_outage", setting), rows.drop(columns=results.keys), draw)
+
+
 def _against(results: ResultSet, key: str, metrics: Sequence[str]) -> Iterator[Chart]:
     scores = results.series(results.scores, but=key)
     shown = line_styles(scores["agent"], results.original_names)
@@ -113,18 +130,20 @@ def _against(results: ResultSet, key: str, metrics: Sequence[str]) -> Iterator[C
         for metric in metrics:
             table = rows.loc[rows["metric"] == metric, [key, "agent", "metric", *INTERVAL_COLUMNS]]
             axes = axis_label(key), METRICS[metric].axis
-            draw = partial(
-                plots.curves_against, x=key, axes=axes, styles=shown, title=in_words(setting)
-            )
+            title = _title(results, setting, [metric])
+            draw = partial(plots.curves_against, x=key, axes=axes, styles=shown, title=title)
             if len(table):
                 yield Chart(_named(f"{metric}_vs_{short_key(key)}", setting), table, draw)
 
 
 def _side_by_side(results: ResultSet, metrics: Sequence[str]) -> Iterator[Chart]:
     for setting, rows in settings(results.series(results.scores), results.setting_keys):
-        panels = metrics or _PANELS[ranking_metric(rows["task"].iloc[0], set(rows["metric"]))]
+        known = set(rows["metric"])
+        usual = _PANELS[ranking_metric(rows["task"].iloc[0], known)]
+        panels = metrics or [AT_OUTAGE] * (AT_OUTAGE in known) + list(usual)
         table = rows.loc[rows["metric"].isin(panels), ["agent", "metric", *INTERVAL_COLUMNS]]
-        shown, title = line_styles(rows["agent"], results.original_names), in_words(setting)
+        shown = line_styles(rows["agent"], results.original_names)
+        title = _title(results, setting, panels)
         draw = partial(plots.scores_side_by_side, metrics=panels, styles=shown, title=title)
         if len(table):
             yield Chart(_named(results.name, setting), table, draw)
@@ -164,7 +183,7 @@ def _distributions(results: ResultSet, metrics: Sequence[str]) -> Iterator[Chart
     for setting, rows in settings(results.series(episodes), results.setting_keys):
         known = rows.dropna(axis="columns", how="all")
         for metric in metrics or [ranking_metric(rows["task"].iloc[0], known)]:
-            if metric not in known:
+            if metric not in known or metric == AT_OUTAGE:  # which no single episode has
                 continue
             parts = []
             for name, values in rows.groupby("agent", sort=False)[metric]:

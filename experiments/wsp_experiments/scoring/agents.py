@@ -54,6 +54,12 @@ def prepare_agents(
     return made, notes
 
 
+def with_default_margin(agent: Any, outage: float | None) -> Any:
+    """With a target outage the margin is searched for, so `margin` needs no number."""
+    is_bare_margin = isinstance(agent, str) and agent == "margin"
+    return "margin:0" if is_bare_margin and outage is not None else agent
+
+
 def _prepare_agent(
     given: Any, env: Any, seed: int, said: PolicyDescription, outage: float | None
 ) -> tuple[PreparedAgent, list[str]]:
@@ -61,10 +67,9 @@ def _prepare_agent(
     usual = env.unwrapped.codings
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AgentWarning)
-        if outage is not None and isinstance(given, str) and given == "margin":
-            given = "margin:0"
+        if (completed := with_default_margin(given, outage)) is not given:
             warnings.warn(_NO_MARGIN, AgentWarning, stacklevel=1)
-        agent = resized_agent(make_agent(given, env, seed=seed), usual)
+        agent = resized_agent(make_agent(completed, env, seed=seed), usual)
         homes = candidate_codings(agent, usual, said)
         dial = None if outage is None else _own_dial(agent, outage)
     notes = [transfer_note(agent, env), homes[0].note]

@@ -125,7 +125,7 @@ def prepare(
         bound = False
 
     def score() -> Evaluation:
-        notes = list(early)
+        notes, curve_notes = list(early), dict[str, list[str]]()
         floors = cache(
             partial(outage_floor, Codings(chosen.name, scenario), options, episodes, seed)
         )
@@ -145,7 +145,8 @@ def prepare(
                     if turned.reading is not None:
                         table[AT_OUTAGE] = turned.reading.pseudo_values
                     curves[name] = turned.to_dict()
-                    notes += [f"{name}: {note}" for note in turned.notes(floors)]
+                    for note in turned.notes(floors):
+                        curve_notes.setdefault(note, []).append(name)
             tables = {name: found.table for name, found in played.items()}
             if scenario.has_batteries:
                 weighted = EnvironmentView(Codings("weights", scenario))
@@ -166,7 +167,10 @@ def prepare(
             "played": homes,
             **({} if outage is None else {"outage": outage}),
         }
-        notes += noted.on_unserved_links(tables)
+        notes += [f"{', '.join(names)}: {note}" for note, names in curve_notes.items()]
+        can_turn = chosen.control.sets_powers and not scenario.report.is_perfect
+        advice = noted.ASK_FOR_OUTAGE if can_turn else noted.COMPARE_COST
+        notes += noted.on_unserved_links(tables, noted.COMPARE_AT_OUTAGE if outage else advice)
         targets = {name: agent.target_outage or np.inf for name, agent in prepared.items()}
         if missed := [n for n, table in tables.items() if table["outage_rate"].mean() > targets[n]]:
             notes += [noted.on_missed_target(n, targets[n], tables[n], floors()) for n in missed]

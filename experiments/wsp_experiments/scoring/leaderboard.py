@@ -1,31 +1,29 @@
-"""The leaderboard: a table for each task, with agents in rows and scenarios in columns."""
+"""The leaderboard: power at a target outage where reports are imperfect, then each task's table."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from typing import NamedTuple
 
 import gymnasium as gym
-import numpy as np
 import pandas as pd
 
 from wsp_agents import make_agent
 from wsp_agents.registry import built_in_names
 from wsp_agents.shipped import shipped_runs
-from wsp_env import Scenario, load_scenario
+from wsp_env import load_scenario
 from wsp_env.errors import InputError, unknown
 from wsp_env.tasks import TASKS, find_task
 from wsp_env.toolkit import BUILT_IN, Task
 from wsp_experiments.output import markdown
 from wsp_experiments.scoring.api import evaluate
 from wsp_experiments.scoring.intervals import intervals
-from wsp_experiments.scoring.metrics import METRICS, mean_and_interval
+from wsp_experiments.scoring.metrics import AT_OUTAGE, METRICS, mean_and_interval
 from wsp_experiments.scoring.notes import FEW_EPISODES, NOTABLE_SHARE, unavoidable_share
 from wsp_experiments.scoring.results import Evaluation
 
 MARK = "<!-- Written by wsp leaderboard, format 1. Edits are lost when it is run again. -->"
 
-_MARGINS_DB = np.arange(21) / 2
-_TUNING_FACTOR = 10  # outages are rare and dear, so choosing a margin takes more episodes
+_TARGET_OUTAGE = 0.01  # wherever the report is imperfect and the agent sets powers
 # These add only batteries to `network`, or frames to `pair`. Other tasks would repeat those scores.
 _MADE_FOR: dict[str, Callable[[Task], bool]] = {
     "lifetime": lambda task: task.aim == "lifetime",
@@ -49,6 +47,14 @@ class _Headline(NamedTuple):
 _REGRET = _Headline("regret_db", 1, "Regret in dB: the cost above the optimum's. Lower is better.")
 _GAP = _Headline(
     "gap_db", 1, "Gap in dB: a frame's cost above the reference's. Below 0 beats the reference."
+)
+_POWER = _Headline(
+    AT_OUTAGE,
+    1,
+    "Where the report is imperfect, an agent can trade power for outage. So each is turned up or "
+    f"down until {_TARGET_OUTAGE:.0%} of the links are in avoidable outage, and scored by its mean "
+    "WSP there. Lower is better. Differences are paired by episode, and so can separate agents "
+    "whose own intervals overlap.",
 )
 _GAIN = _Headline(
     "lifetime_gain",
@@ -100,9 +106,13 @@ def score_board(
         say(f"No ppo for {board.task} on {board.scenario}. {reason}")
     else:
         agents.append("ppo")
-    if "margin" in built_in_names(task) and not scenario.report.is_perfect:
-        margin = _best_margin(board.task, scenario, episodes * _TUNING_FACTOR, seed)
-        agents += ["bayes", "bayes:0.01", margin]
+    if task.control.sets_powers and not scenario.report.is_perfect:
+        if task.control.margins:
+            agents.remove("reference")  # it is `margin` by another name
+        if "bayes" in built_in_names(task):
+            agents += ["bayes", f"bayes:{_TARGET_OUTAGE}"]
+        agents.insert(0, "margin")  # the first is the one that differences are taken from
+        return evaluate(board.task, scenario, agents, episodes, seed, outage=_TARGET_OUTAGE)
     return evaluate(board.task, scenario, agents, episodes, seed, bound=bound and has_bound(board))
 
 
@@ -127,12 +137,17 @@ the agent was not run there.
 - An interval cannot allow for outages too rare to appear in these episodes.{too_few}
 - `wsp evaluate --task TASK --scenario SCENARIO --agent AGENT` gives every other metric.
 
-The columns are built-in scenarios:"""
+The scenarios are built in:"""
     by_scenario = {board.scenario: found for board, found in reversed(list(scored.items()))}
     described = (_describe(name, by_scenario[name]) for name in BUILT_IN if name in by_scenario)
     parts = [introduction, "\n".join(described)]
-    for task in dict.fromkeys(board.task for board in scored):
-        columns = {board.scenario: found for board, found in scored.items() if board.task == task}
+    if at_outage := {board: found for board, found in scored.items() if found.outage_curves}:
+        parts += [f"## Power at {_TARGET_OUTAGE:.0%} outage", _POWER.meaning]
+    for board, found in at_outage.items():
+        parts += _outage_section(board, found)
+    others = {board: found for board, found in scored.items() if board not in at_outage}
+    for task in dict.fromkeys(board.task for board in others):
+        columns = {board.scenario: found for board, found in others.items() if board.task == task}
         parts += _section(TASKS[task], columns)
     return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -154,23 +169,26 @@ def _why_no_ppo(board: Board) -> str | None:
     return None
 
 
-def _best_margin(task: str, scenario: Scenario, episodes: int, seed: int) -> str:
-    margins = [f"margin:{db:g}" for db in _MARGINS_DB]
-    rows = evaluate(task, scenario, margins, episodes, seed, stream="tune").episodes
-    return str(rows.groupby("agent", sort=False)["gap_db"].mean().idxmin())
-
-
 def _describe(name: str, scored: Evaluation) -> str:
     line = f"- `{name}`: {markdown.escape(scored.scenario.description)}."
-    if margins := [agent for agent in scored.agents if agent.startswith("margin:")]:
-        line += (
-            f" `{margins[0]}` is the best margin from 0 to 10 dB in steps of 0.5, by its gap on "
-            f"{scored.settings['episodes'] * _TUNING_FACTOR:,} episodes of the `tune` stream."
-        )
     share = unavoidable_share(rows for _, rows in scored.episodes.groupby("agent"))
     if share >= NOTABLE_SHARE:
         line += f" {share:.0%} of its links go unserved whatever an agent does, and are not scored."
     return line
+
+
+def _outage_section(board: Board, scored: Evaluation) -> list[str]:
+    means, first = _means(scored, AT_OUTAGE).sort_values(kind="stable"), next(iter(scored.agents))
+    winners, rows = _winners(scored, _POWER) if len(means) else [], []
+    for agent in dict.fromkeys([*means.index, *scored.agents]):
+        found, bold = scored.agents[agent].get(AT_OUTAGE), "**" * (agent in winners)
+        score = f"{bold}{mean_and_interval(found, AT_OUTAGE)}{bold}" if found else "out of reach"
+        paired = mean_and_interval(scored.differences.get(agent, {}).get(AT_OUTAGE), AT_OUTAGE)
+        rows.append([f"`{agent}`", score, paired, scored.outage_curves[agent]["dial"]])
+    header = ["agent", "mean WSP (dBm)", f"difference from `{first}` (dB)", "turned by"]
+    notes = [f"- {markdown.escape(note)}" for note in scored.notes if "target outage of" in note]
+    heading = f"### {board.task.title()} on `{board.scenario}`"
+    return [heading, markdown.table(header, rows), "\n".join(notes)]
 
 
 def _section(task: Task, columns: Mapping[str, Evaluation]) -> list[str]:
@@ -194,7 +212,10 @@ def _section(task: Task, columns: Mapping[str, Evaluation]) -> list[str]:
 
 
 def _means(scored: Evaluation, metric: str) -> pd.Series:
-    return pd.Series({agent: scores[metric]["mean"] for agent, scores in scored.agents.items()})
+    means = {
+        agent: found[metric]["mean"] for agent, found in scored.agents.items() if metric in found
+    }
+    return pd.Series(means, dtype=float)
 
 
 def _winners(scored: Evaluation, headline: _Headline) -> list[str]:

@@ -17,6 +17,9 @@ Tables = dict[str, pd.DataFrame]
 
 NOTABLE_SHARE = 0.01  # of the links
 FEW_EPISODES, _FEW_WITH_OUTAGES, _FEW_STRETCHES = 30, 10, 5
+COMPARE_COST = "Compare cost, which does."
+COMPARE_AT_OUTAGE = "Compare WSP at the target outage."
+ASK_FOR_OUTAGE = "Add --outage 0.01 (outage=0.01 in Python) to compare WSP at the same outage."
 
 
 def unavoidable_share(tables: Iterable[pd.DataFrame]) -> float:
@@ -24,8 +27,8 @@ def unavoidable_share(tables: Iterable[pd.DataFrame]) -> float:
     return float(pd.Series([(t["unserved_rate"] - t["outage_rate"]).mean() for t in tables]).max())
 
 
-def on_unserved_links(tables: Tables) -> Iterator[str]:
-    """Where links that go unserved make a gap or a WSP look good."""
+def on_unserved_links(tables: Tables, advice: str = COMPARE_COST) -> Iterator[str]:
+    """Where links that go unserved make a gap or a WSP look good, with `advice` on what does not."""
     unavoidable = unavoidable_share(tables.values())
     if unavoidable == 1:
         yield (
@@ -43,7 +46,7 @@ def on_unserved_links(tables: Tables) -> Iterator[str]:
     if names := list(means.columns[outranks | (outages >= NOTABLE_SHARE)]):
         yield (
             f"{', '.join(names)}: links that could be served go unserved, which WSP does not "
-            "charge for. Compare cost, which does."
+            f"charge for. {advice}"
         )
 
 

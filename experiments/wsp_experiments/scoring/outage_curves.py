@@ -15,9 +15,8 @@ import pandas as pd
 _SETTINGS_PER_DECADE = 10  # of outage in Rayleigh fading, which is the first guess at the slope
 _FIRST_STRIDE = 16  # the longest move before anything is known of the curve
 _FINEST_DIP = 4  # a dip below the target that is narrower than this many settings can be missed
-# Settings on each side of the crossing, as (nearest, wanted, farthest). One that was already
-# played will do. The first pair gives the slope for the interval, and the second fills the figure.
-_FLANKS = ((2, 3, 5), (6, 9, 16))
+_SLOPE_SPAN = 3  # the interval takes its slope from this many settings on each side of the target
+_FIGURE_SPAN = 7  # and the curve is played at least this far, for the figure
 _JUMP_IN_OUTAGE = 10  # between neighbouring settings, a greater ratio is a jump and not a slope
 
 
@@ -76,21 +75,18 @@ def read_curve(curve: Curve, target: float) -> Reading | None:
         return Reading(setting, False, _pseudo_values(met, 0.0))
 
     # Few outages separate two neighbours, so the slope between them is too noisy for an interval.
-    reach = _FLANKS[0][-1]
-    lower = next(curve[s] for s in range(setting - 1 - reach, setting) if _is_finite(curve.get(s)))
-    upper = next(
-        curve[s]
-        for s in range(setting + reach, setting - 1, -1)
-        if _is_finite(curve.get(s)) and curve[s].outage <= target
-    )
+    near = [
+        point
+        for s, point in sorted(curve.items())
+        if setting - 1 - _SLOPE_SPAN <= s <= setting + _SLOPE_SPAN
+        and point.outage > 0
+        and point.dbm > -math.inf
+    ]
+    lower, upper = near[0], [point for point in near if point.outage <= target][-1]
     slope = (upper.dbm - lower.dbm) / math.log(lower.outage / upper.outage)
     share = math.log(missed.outage / target) / math.log(missed.outage / met.outage)
     values = share * _pseudo_values(met, slope) + (1 - share) * _pseudo_values(missed, slope)
     return Reading(setting, True, values)
-
-
-def _is_finite(point: Point | None) -> bool:
-    return point is not None and point.outage > 0 and point.dbm > -math.inf
 
 
 def _pseudo_values(point: Point, slope: float) -> pd.Series:
@@ -120,13 +116,11 @@ def _next_setting(outages: dict[int, float], target: float, least: int, most: in
             share = math.log(outages[missed] / target) / math.log(outages[missed] / outages[met])
         inset = max(1, (met - missed) // 4)  # so that a bent curve is not crept along
         return int(np.clip(round(missed + share * (met - missed)), missed + inset, met - inset))
-    for nearest, wanted, farthest in _FLANKS:
-        for start, side in ((met - 1, -1), (met, 1)):
-            setting = min(max(start + side * wanted, least), most)
-            has_one = any(nearest <= side * (s - start) <= farthest for s in tried)
-            if not has_one and setting not in outages and (side < 0 or outages[met] > 0):
-                return setting
-    return None
+    wanted = [met - 1 - _SLOPE_SPAN, min(met - 1 - _FIGURE_SPAN, tried[0])]
+    if outages[met] > 0:
+        wanted += [met + _SLOPE_SPAN, max(met + _FIGURE_SPAN, tried[-1])]
+    within_limits = (min(max(setting, least), most) for setting in wanted)
+    return next((setting for setting in within_limits if setting not in outages), None)
 
 
 def _stride(outages: dict[int, float], inwards: list[int], target: float) -> int:

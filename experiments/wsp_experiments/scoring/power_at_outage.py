@@ -70,22 +70,23 @@ class OutageScore(NamedTuple):
             if lowest.outage > self.target:
                 yield (
                     f"{target} is out of reach, so there is no WSP at it. The lowest outage rate "
-                    f"found at any {self.dial_name} is {100 * lowest.outage:.3g}%. "
-                    + describe_floor(floors())
+                    f"found at any {self.dial_name} is {100 * lowest.outage:#.3g}%. "
+                    f"{describe_floor(floors())} What lies above that floor comes from decisions "
+                    "that the dial does not mend, such as the time split or the matching."
                 )
             else:
-                yield f"it meets {target} without transmitting, so there is no WSP in dBm at it."
+                yield f"{target} is met without transmitting, so there is no WSP in dBm at it."
             return
         setting, met = self.reading.setting, self.curve[self.reading.setting]
         where = f"{self.dial_name} = {self.parameter_at(setting):.3g}"
         if setting - 1 not in self.curve:
             yield (
-                f"it is below {target} even at the least setting of its dial, {where}. The score "
-                "is the WSP there."
+                f"{target} is met even at the dial's least setting, {where}, so the score is the "
+                "WSP there."
             )
         elif not self.reading.is_interpolated:
             yield (
-                f"its outage rate jumps past {target} between two neighbouring settings. The "
+                f"the outage rate jumps past {target} between two neighbouring settings. The "
                 f"score is the WSP at the one that meets the target, {where}."
             )
         # After a jump from many outages to none, more episodes would show nothing new.
@@ -97,7 +98,7 @@ class OutageScore(NamedTuple):
             )
         elif _upper_end(lowest) > self.target:
             yield (
-                f"its curve flattens so near {target} that other episodes may not reach it, and "
+                f"the curve flattens so near {target} that other episodes may not reach it, and "
                 "the interval's upper end may be too low. Use more episodes or a higher target."
             )
 

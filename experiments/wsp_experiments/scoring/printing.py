@@ -50,7 +50,7 @@ def print_variation(varied: Variation) -> None:
     from wsp_experiments.scoring.score_tables import score_tables
 
     results = variation_results(varied.to_dict())
-    print(results.caption)
+    print(results.full_caption)
     for found in score_tables(results):
         rows = [
             [*texts, *(_cell(s.found, METRICS[s.metric]) if s else "none" for s in scores)]

@@ -36,6 +36,19 @@ class ResultSet:
     # metric, steps, mean, low, high and stream. A baseline's row has no steps.
     curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     original_names: Mapping[str, str] = field(default_factory=dict)  # of relabelled agents
+    outage_curves: pd.DataFrame = field(default_factory=pd.DataFrame)  # see `outage_curve_rows`
+
+    @property
+    def target_in_words(self) -> str:
+        """The target outage, if there is one."""
+        if self.outage_curves.empty:
+            return ""
+        return f"Target outage: {100 * self.outage_curves['target_outage'].iloc[0]:g}%"
+
+    @property
+    def full_caption(self) -> str:
+        """The caption, with any target outage."""
+        return self.caption + f" {self.target_in_words}." * bool(self.target_in_words)
 
     @property
     def reference(self) -> str:
@@ -79,6 +92,7 @@ class ResultSet:
             scores=relabelled(self.scores, labels),
             episodes=lambda: relabelled(self.episodes(), labels),
             curves=relabelled(self.curves, labels),
+            outage_curves=relabelled(self.outage_curves, labels),
             original_names={label: name for name, label in labels.items()},
         )
 
@@ -130,6 +144,17 @@ def score_rows(agents: Scores) -> pd.DataFrame:
         for metric, found in scores.items()
     ]
     return pd.DataFrame(rows, columns=["agent", "metric", *INTERVAL_COLUMNS])
+
+
+def outage_curve_rows(record: Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each agent and point of the `outage_curves` in `Evaluation.to_dict()`."""
+    return pd.DataFrame(
+        {"agent": agent, "seed": record["seed"], "dial": curve["dial"]}
+        | {name: float(point[name]) for name in ("parameter", "wsp_dbm", "outage_rate")}
+        | {"target_outage": float(record["outage"])}
+        for agent, curve in record.get("outage_curves", {}).items()
+        for point in curve["points"]
+    )
 
 
 def choose_agents(wanted: Sequence[str], known: Sequence[str]) -> dict[str, str]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from wsp_experiments.output import latex, markdown
 from wsp_experiments.scoring.intervals import Interval
-from wsp_experiments.scoring.metrics import GROUPS, METRICS, mean_and_interval
+from wsp_experiments.scoring.metrics import AT_OUTAGE, GROUPS, METRICS, mean_and_interval
 from wsp_experiments.scoring.result_set import INTERVAL_COLUMNS, ResultSet, settings, short_key
 
 _ACROSS = 3  # the scores that fit across a printed page beside their labels
@@ -41,6 +41,11 @@ def score_tables(results: ResultSet, wanted: Sequence[str] = ()) -> Iterator[Sco
         results.setting_keys,
         results.metrics(wanted),
     )
+    if AT_OUTAGE in metrics:  # where the target is out of reach, keep the row and the column
+        places = scores.drop_duplicates([*keys, "agent"]).assign(metric=AT_OUTAGE)[
+            [*keys, "agent", "metric"]
+        ]
+        scores = pd.concat([places, scores])
     scores = scores[scores["metric"].isin(metrics)]
     if not keys:
         chosen = [metrics[start : start + _ACROSS] for start in range(0, len(metrics), _ACROSS)]
@@ -59,8 +64,8 @@ def score_tables(results: ResultSet, wanted: Sequence[str] = ()) -> Iterator[Sco
 def table_files(results: ResultSet, metrics: Sequence[str]) -> dict[str, str]:
     """The text of both files, by name."""
     tables = list(score_tables(results, metrics))
-    page = [markdown.escape(results.caption), *map(as_markdown, tables)]
-    source = [latex.comment(results.caption), *map(as_latex, tables)]
+    page = [markdown.escape(results.full_caption), *map(as_markdown, tables)]
+    source = [latex.comment(results.full_caption), *map(as_latex, tables)]
     return {
         f"{results.name}.md": "\n\n".join(page) + "\n",
         f"{results.name}.tex": "\n\n".join(source) + "\n",
@@ -119,7 +124,7 @@ def _rows(
                 {end: row[end] for end in INTERVAL_COLUMNS},
                 row.get("remark", ""),
             )
-            for row in part.to_dict("records")
+            for row in part.dropna(subset="mean").to_dict("records")
         }
         rows.append((list(setting.values()), [found.get(column) for column in columns]))
     return rows

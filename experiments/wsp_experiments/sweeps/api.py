@@ -20,7 +20,7 @@ from wsp_experiments.sweeps import report, tables
 from wsp_experiments.sweeps.cell import RUN, TRACE, Cell
 from wsp_experiments.sweeps.grid import Grid, GridPoint
 from wsp_experiments.sweeps.plan import Plan, make_plan
-from wsp_experiments.sweeps.saved import curve_table, sweep_results
+from wsp_experiments.sweeps.saved import curve_table, sweep_results, with_outage_curves
 from wsp_experiments.sweeps.store import (
     BASELINE_TABLE,
     CELLS,
@@ -54,6 +54,7 @@ def run_sweep(
     file: str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
+    outage: float | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
     progress: bool = False,
@@ -61,6 +62,7 @@ def run_sweep(
     """Run the cells of a sweep file that the folder `out` does not hold yet, and report on all.
 
     Args:
+        outage: a target outage rate to score at, in place of the file's.
         scheduler: the address of a Dask scheduler. Without one, cells run on this machine.
         workers: how many cells run at a time on this machine; None is one for each core.
         progress: show a progress bar, and failures as they happen, on standard error.
@@ -68,7 +70,7 @@ def run_sweep(
     if scheduler is not None and workers is not None:
         raise InputError("--workers is for this machine. With --scheduler, start Dask workers.")
     count = _cores() if workers is None else whole_number("workers", workers, 1)
-    store, plan = SweepFolder(Path(out).expanduser()), make_plan(Path(file).expanduser())
+    store, plan = SweepFolder(Path(out).expanduser()), make_plan(Path(file).expanduser(), outage)
     waiting = {cell.key for _, cell in plan.cells if store.read(cell) is None}
     with local_workers(count) if scheduler is None else dask_workers(scheduler) as run:
         store.begin()
@@ -149,6 +151,7 @@ def _write(
     curves, (charts, typeset) = curve_table(store.folder, sweep.results), Outputs([], {})
     if len(sweep.summary):
         results = sweep_results(sweep.summary, curves, baselines)
+        results = with_outage_curves(results, store.folder, sweep.results)
         charts, typeset = result_set_outputs(results, distributions=False)
     drawn = list(distinct(charts))[:_MOST_FIGURES]
     page = report.write_report(grid, entries, [c.files[0] for c in drawn], len(charts) - len(drawn))

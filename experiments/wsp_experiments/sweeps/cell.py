@@ -44,7 +44,7 @@ class Cell:
     seed: int
     episodes: int
     bound: bool
-    options: dict[str, Any]  # the environment's
+    options: dict[str, Any]  # the environment's, and any target `outage` to score at
     files: dict[str, str]  # the SHA-256 of each file, by its name in the cell's folder
     software: dict[str, str]
     version: int = FORMAT_VERSION

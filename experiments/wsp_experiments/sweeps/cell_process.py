@@ -51,6 +51,7 @@ def _score(cell: Cell, output: Path) -> None:
     np.random.seed(cell.seed % 2**32)  # noqa: NPY002
     output.mkdir()
     agent, options = cell.agent, dict(cell.options)
+    outage = options.pop("outage", None)
     if cell.training is not None:
         from wsp_agents.training import train
 
@@ -70,6 +71,7 @@ def _score(cell: Cell, output: Path) -> None:
         {"agent": agent},
         cell.episodes,
         cell.seed,
+        outage=outage,
         bound=cell.bound,
         **options,
     )
@@ -77,6 +79,8 @@ def _score(cell: Cell, output: Path) -> None:
     notes = [note.removeprefix("agent: ") for note in scored.notes]
     result = {"cell": asdict(cell), "metrics": scored.agents["agent"], "notes": notes}
     result["played"] = scored.settings["played"]["agent"]
+    if outage is not None:
+        result["outage_curve"] = scored.outage_curves["agent"]
     write_csv(scored.episodes.drop(columns="agent"), output / EPISODES)
     (output / RESULT).write_text(json.dumps(result, indent=2, allow_nan=False) + "\n")
 

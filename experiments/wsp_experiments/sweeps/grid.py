@@ -94,6 +94,7 @@ class Grid(_Table):
     seeds: Annotated[Axis[Annotated[int, Field(ge=0)]], Field(min_length=1)] = [0]
     exclude: Axis[dict[str, Any]] = []
     episodes: Annotated[int, Field(ge=1, le=1_000_000)] = 100
+    outage: float | None = None
     bound: bool = False
     weight_policy: str | None = None
     channel: str | None = None

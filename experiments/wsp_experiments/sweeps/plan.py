@@ -15,7 +15,10 @@ from wsp_agents.registry import saved_files
 from wsp_agents.training import runs, settings
 from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, require
+from wsp_env.tasks import find_task
 from wsp_env.toolkit import ENTRY_POINT_GROUP, Codings
+from wsp_experiments.scoring.agents import with_default_margin
+from wsp_experiments.scoring.power_at_outage import checked_target
 from wsp_experiments.sweeps.cell import AGENT, TRACE, Cell
 from wsp_experiments.sweeps.grid import Grid, GridPoint, read_grid
 from wsp_experiments.sweeps.software import (
@@ -45,9 +48,13 @@ class Plan:
     origins: dict[str, Path]  # where each was read
 
 
-def make_plan(path: Path) -> Plan:
-    """Read a sweep file. Names of files and modules in it are relative to its folder."""
+def make_plan(path: Path, outage: float | None = None) -> Plan:
+    """Read a sweep file. Names of files and modules in it are relative to its folder.
+
+    A target `outage` takes the place of the file's.
+    """
     grid, folder = read_grid(path), path.resolve().parent
+    grid = grid if outage is None else grid.model_copy(update={"outage": outage})
     with contextlib.chdir(folder), importing_from(folder):
         planner = _Planner(grid)
         try:
@@ -95,7 +102,12 @@ class _Planner:
         env = gym.make(
             Codings(env_id, scenario).env_id, scenario=scenario, reward=reward, **self._options
         )
-        stored = {} if point.trained else _stored_files(agent, env)
+        options = dict(self._options)
+        if grid.outage is not None:
+            options["outage"] = checked_target(grid.outage, find_task(point.task))
+        stored = (
+            {} if point.trained else _stored_files(with_default_margin(agent, grid.outage), env)
+        )
         if stored:
             files |= {f"{AGENT}/{name}": path for name, path in stored.items()}
             agent = AGENT
@@ -111,7 +123,7 @@ class _Planner:
             "training": training,
             "episodes": grid.episodes,
             "bound": grid.bound,
-            "options": self._options,
+            "options": options,
             "files": {name: self._hash(path.resolve()) for name, path in files.items()},
             "software": self._software(frozenset(libraries)),
         }

@@ -6,7 +6,13 @@ from collections.abc import Iterator, Sequence
 
 from wsp_experiments.output import markdown
 from wsp_experiments.output.markdown import escape
-from wsp_experiments.scoring.metrics import METRICS, mean_and_interval, present, ranking_metric
+from wsp_experiments.scoring.metrics import (
+    AT_OUTAGE,
+    METRICS,
+    mean_and_interval,
+    present,
+    ranking_metric,
+)
 from wsp_experiments.scoring.score_tables import as_markdown, score_tables
 from wsp_experiments.sweeps.grid import Grid
 from wsp_experiments.sweeps.saved import sweep_results
@@ -30,6 +36,11 @@ def write_report(
         "seed gives no interval. Gap and regret are means of dB, which forgive rare outages; cost "
         f"is the plain mean. {TABLE} has every cell, and {SUMMARY} every metric.",
     ]
+    if grid.outage is not None:
+        parts.append(
+            f"The target outage is {100 * grid.outage:g}%. An agent has a mean WSP at it only "
+            "where every seed reaches it. All other scores are those of the agent as given."
+        )
     if any(entry.scenario is not None and entry.scenario.trace for entry in entries):
         parts.append(
             "On a trace all seeds replay the same rows, so the intervals here describe that "
@@ -65,7 +76,8 @@ def _differences(entries: list[CellResult]) -> list[str]:
     rows = []
     for point, baseline, found in paired_differences(entries):
         names = [escape(point.setting), escape(f"{point.label} − {baseline.label}")]
-        for metric in present([ranking_metric(point.task, found), "cost", "outage_rate"], [found]):
+        wanted = [AT_OUTAGE, ranking_metric(point.task, found), "cost", "outage_rate"]
+        for metric in present(wanted, [found]):
             difference = mean_and_interval(found[metric], metric)
             higher = "{seeds_higher} of {seeds} seeds".format(**found[metric])
             rows.append([*names, METRICS[metric].label, difference, higher])
@@ -83,7 +95,7 @@ def _notes(entries: list[CellResult]) -> Iterator[str]:
     alike: dict[tuple[str, str], list[tuple[str, str]]] = defaultdict(list)
     for entry in entries:
         for note in entry.notes:  # measured shares differ from one cell to the next
-            wording = re.sub(r"\d+\.\d\d%", "%", note)
+            wording = re.sub(r"\d+\.\d+%", "%", note)
             alike[entry.point.label, wording].append((entry.point.setting, note))
     several = len({entry.point.setting for entry in entries}) > 1
     for (agent, _), found in alike.items():

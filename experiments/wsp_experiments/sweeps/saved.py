@@ -9,9 +9,10 @@ import pandas as pd
 
 from wsp_agents.training.runs import read_run
 from wsp_env.errors import InputError
+from wsp_env.files import read_json
 from wsp_experiments.figures.results import Outputs, result_set_outputs
 from wsp_experiments.scoring.intervals import interval_over_seeds
-from wsp_experiments.scoring.metrics import METRICS, REFERENCE
+from wsp_experiments.scoring.metrics import AT_OUTAGE, METRICS, REFERENCE
 from wsp_experiments.scoring.result_set import (
     INTERVAL_COLUMNS,
     TRAINED,
@@ -20,9 +21,10 @@ from wsp_experiments.scoring.result_set import (
     in_words,
     is_training,
     key_text,
+    outage_curve_rows,
 )
-from wsp_experiments.scoring.saved import read_record, read_rows
-from wsp_experiments.sweeps.cell import EPISODES, FORMAT_VERSION, RUN
+from wsp_experiments.scoring.saved import blaming_file, read_record, read_rows
+from wsp_experiments.sweeps.cell import EPISODES, FORMAT_VERSION, RESULT, RUN
 from wsp_experiments.sweeps.store import (
     BASELINE_TABLE,
     CELLS,
@@ -53,7 +55,7 @@ def redraw_sweep(folder: Path, request: PlotRequest) -> Outputs:
         joined = {CURVES: curves} if len(curves) and CURVES not in foreign else {}
     if (folder / BASELINE_TABLE).exists() and BASELINE_TABLE not in foreign:
         baselines = read_rows(folder / BASELINE_TABLE, _NAMES + INTERVAL_COLUMNS, INTERVAL_COLUMNS)
-    results = sweep_results(summary, curves, baselines)
+    results = with_outage_curves(sweep_results(summary, curves, baselines), folder, cells)
     results = replace(results, episodes=partial(_episodes, folder, cells, results.keys))
     charts, files = result_set_outputs(results, request)
     return Outputs(charts, files | joined)
@@ -105,6 +107,26 @@ def sweep_results(
     lines = lines.drop_duplicates(names)[[*names, "stream", "mean"]]
     bands = _bands(points[points["metric"].isin(METRICS)], keys).assign(stream="tune")
     return replace(results, curves=pd.concat([lines, bands], ignore_index=True))
+
+
+def with_outage_curves(results: ResultSet, folder: Path, table: pd.DataFrame) -> ResultSet:
+    """With the curve of power against outage of each cell in `table`, if they have one."""
+    parts, lost = [], []
+    cells = _labelled(table, results.keys)[[*results.keys, "agent", "cell"]].drop_duplicates()
+    for labels in cells.to_dict("records"):
+        path = folder / CELLS / labels.pop("cell") / RESULT
+        try:
+            with blaming_file(path):
+                if "outage_curve" not in (found := read_json(path)):
+                    return results
+                cell, curves = found["cell"], {labels["agent"]: found["outage_curve"]}
+                record = cell["options"] | {"seed": cell["seed"], "outage_curves": curves}
+                parts.append(outage_curve_rows(record).assign(**labels))
+        except InputError as error:
+            lost.append(error)
+    if parts or AT_OUTAGE in set(table["metric"]):
+        _warn_of("The curves of power against outage", lost)
+    return replace(results, outage_curves=pd.concat(parts, ignore_index=True)) if parts else results
 
 
 def _bands(points: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wsp_env import Scenario
 from wsp_experiments.scoring.intervals import interval_over_seeds
-from wsp_experiments.scoring.metrics import METRICS
+from wsp_experiments.scoring.metrics import AT_OUTAGE, METRICS
 from wsp_experiments.scoring.result_set import value_as_text
 from wsp_experiments.sweeps.grid import Grid, GridPoint
 
@@ -96,6 +96,9 @@ def _means_by_seed(seeds: list[CellResult]) -> dict[str, dict[int, float]]:
     for entry in seeds:
         for metric, found in entry.metrics.items():
             means[metric][entry.point.seed] = found["mean"]
+    # A mean over only the seeds that reach the target outage would flatter the agent.
+    if len(means.get(AT_OUTAGE, ())) < len(seeds) - count_failed(seeds):
+        means.pop(AT_OUTAGE, None)
     return means
 
 

@@ -10,6 +10,10 @@ import typer
 def sweep(
     file: Annotated[Path, typer.Argument(help="A TOML grid of tasks, scenarios, agents, seeds.")],
     out: Annotated[Path, typer.Option(help="The folder of results. Name it again to resume.")],
+    outage: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="Score at this outage rate, in place of the file's outage."),
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
@@ -22,7 +26,9 @@ def sweep(
     from wsp_experiments.sweeps.store import FAILURES, REPORT, SUMMARY, TABLE
 
     try:
-        done = run_sweep(file, out, scheduler=scheduler, workers=workers, progress=True)
+        done = run_sweep(
+            file, out, outage=outage, scheduler=scheduler, workers=workers, progress=True
+        )
     except KeyboardInterrupt:
         print("Stopped. Finished cells are kept; the same command resumes.", file=sys.stderr)
         raise typer.Exit(130) from None
