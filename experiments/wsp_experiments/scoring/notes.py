@@ -28,7 +28,7 @@ def unavoidable_share(tables: Iterable[pd.DataFrame]) -> float:
 
 
 def on_unserved_links(tables: Tables, advice: str = COMPARE_COST) -> Iterator[str]:
-    """Where links that go unserved make a gap or a WSP look good, with `advice` on what does not."""
+    """Where links that go unserved make a gap or a WSP look good. `advice` says what to do."""
     unavoidable = unavoidable_share(tables.values())
     if unavoidable == 1:
         yield (

@@ -138,9 +138,9 @@ def _stride(outages: dict[int, float], inwards: list[int], target: float) -> int
 
 def _look_for_dip(outages: dict[int, float], least: int) -> int | None:
     """Too much of a dial can raise the outage again, so look on both sides of the lowest one."""
-    best = min(outages, key=outages.__getitem__)
-    if best == min(outages) > least:
-        return max(best - _FIRST_STRIDE, least)
+    best, lowest = min(outages, key=outages.__getitem__), min(outages)
+    if lowest > least and outages[lowest] < 2 * outages[best]:  # the curve's fall is not yet seen
+        return max(lowest - _FIRST_STRIDE, least)
     if not outages[best] < outages[max(outages)]:
         return None
     low, high = max((gap for gap in pairwise(outages) if best in gap), key=lambda g: g[1] - g[0])

@@ -47,11 +47,12 @@ def made_up(scenario, **agents):
 def test_each_task_has_the_scenarios_that_suit_it_less_repeats_that_are_not_named():
     boards = find_boards()
     assert {task: [b.scenario for b in boards if b.task == task] for task, _ in boards} == {
-        "allocation": ["paper", "pair", "network", "stale", "urban", "lpwan"],
+        "allocation": ["paper", "pair", "network", "stale", "urban", "lpwan", "mobile"],
         "matching": ["network", "urban", "lpwan"],
         "joint": ["network", "urban", "lpwan"],
         "weights": ["lifetime", "lpwan"],
         "rates": ["deadline", "urban"],
+        "margins": ["stale", "mobile"],
     }
     assert find_boards(["wsp/Allocation-v1"], ["deadline", "lifetime"]) == [
         ("allocation", "lifetime"),
@@ -94,15 +95,33 @@ def test_the_longest_life_wins_and_truncated_ones_are_said_to_be():
 
 
 @pytest.mark.slow
-def test_the_margin_is_chosen_on_tuning_episodes_and_scored_on_others(tmp_path):
-    found = cells(run(tmp_path / "page.md", "--scenario stale --seed 2"))
-    margins = [f"margin:{db / 2:g}" for db in range(21)]
-    tuned = evaluate("allocation", "stale", margins, 30, seed=2, stream="tune").agents
-    best = min(margins, key=lambda name: tuned[name]["gap_db"]["mean"])
+def test_an_imperfect_report_is_scored_by_power_at_one_percent_outage(tmp_path):
+    page = run(tmp_path / "page.md", "--task allocation --scenario stale --seed 2")
+    found = cells(page)
     rules = {"reference", "exact", "contract", "max_power", "random"}
-    assert set(found) - {"ppo"} == {best, "bayes", "bayes:0.01", *rules}
-    regret = evaluate("allocation", "stale", best, 3, seed=2).agents[best]["regret_db"]
-    assert "{mean:.2f} [{low:.2f}, {high:.2f}]".format(**regret) in found[best][0]
+    assert set(found) - {"ppo"} == {"margin", "bayes", "bayes:0.01", *rules}
+    assert "## Power at 1% outage" in page
+    scored = evaluate("allocation", "stale", ["margin", "reference"], 3, seed=2, outage=0.01)
+    for cell, scores in zip(found["reference"], [scored.agents, scored.differences], strict=False):
+        expected = scores["reference"]["wsp_at_outage_dbm"]
+        assert "{mean:z.2f} [{low:z.2f}, {high:z.2f}]".format(**expected) in cell
+
+
+def test_power_at_outage_comes_first_with_the_least_on_top_and_unreached_targets_last():
+    power = "wsp_at_outage_dbm"
+    stale = made_up("stale", margin={power: 10}, lost={}, best={power: 8})
+    stale.outage_curves.update({name: {"dial": "x"} for name in stale.agents})
+    boards = {
+        Board("allocation", "pair"): made_up("pair", a={}),
+        Board("allocation", "stale"): stale,
+    }
+    first, _, rest = write_page(boards, "").partition("\n## Allocation")
+    assert list(cells(first).items()) == [
+        ("best", ["**8.00**", "-2.00", "x"]),
+        ("margin", ["10.00", "–", "x"]),
+        ("lost", ["out of reach", "–", "x"]),
+    ]
+    assert cells(rest) == {"a": ["**0.00**"]}
 
 
 @pytest.mark.slow

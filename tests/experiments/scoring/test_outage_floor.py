@@ -9,6 +9,7 @@ import pytest
 from oracles import levels
 from wsp_env import InputError, load_scenario
 from wsp_env.toolkit import Codings
+from wsp_experiments import evaluate
 from wsp_experiments.scoring.outage_floor import CAUSES, outage_floor
 
 # A weak radio with few levels: links are often out of reach, and every action can be tried.
@@ -55,6 +56,19 @@ def test_a_current_report_leaves_no_floor(task):
     scenario = load_scenario("lifetime", battery_j=2e-5, qos_primary=5, subframes=30)
     floors = outage_floor(Codings(task, scenario), {}, 5, 0)
     assert not floors["floor"].any()
+
+
+def test_in_margins_only_pairs_without_hope_make_the_floor_and_no_margin_is_below_it():
+    scenario = load_scenario("stale", **STALE | {"subframes": 20})
+    floors = outage_floor(Codings("margins", scenario), {"stream": "evaluate"}, EPISODES, 0)
+    dropped = outage_floor(Codings("allocation", scenario), {"stream": "evaluate"}, EPISODES, 0)
+    assert floors["floor"].mean() < dropped["floor"].mean() / 2
+    assert not floors[["direct_transmissions", "supplied_powers"]].any(axis=None)
+    played = evaluate("margins", scenario, ["margin:-10", "margin:0", "margin:30"], EPISODES)
+    for _, rows in played.episodes.groupby("agent"):
+        assert (rows["outage_rate"].to_numpy() >= floors["floor"] - 1e-12).all()
+        unservable = rows["unserved_rate"] - rows["outage_rate"]
+        np.testing.assert_allclose(unservable, floors["unservable"], atol=1e-12)
 
 
 def test_rates_has_no_floor():
