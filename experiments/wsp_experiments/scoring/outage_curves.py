@@ -139,7 +139,8 @@ def _stride(outages: dict[int, float], inwards: list[int], target: float) -> int
 def _look_for_dip(outages: dict[int, float], least: int) -> int | None:
     """Too much of a dial can raise the outage again, so look on both sides of the lowest one."""
     best, lowest = min(outages, key=outages.__getitem__), min(outages)
-    if lowest > least and outages[lowest] < 2 * outages[best]:  # the curve's fall is not yet seen
+    has_seen_fall = outages[lowest] > min(2 * outages[best], 0.9)
+    if lowest > least and not has_seen_fall:
         return max(lowest - _FIRST_STRIDE, least)
     if not outages[best] < outages[max(outages)]:
         return None

@@ -49,7 +49,7 @@ def test_an_agent_without_a_dial_gets_an_offset_however_it_is_given():
         return rule.predict(observation)[0]
 
     agents = {"own": Own(env, 2), "function": function, "adapted": adapt(function, env.spec.id)}
-    result = scored(agents)
+    result = scored(agents, episodes=3)
     assert {curve["dial"] for curve in result.outage_curves.values()} == {"power offset (dB)"}
     assert len({found[SCORE]["mean"] for found in result.agents.values()}) == 1
     assert any(note.startswith("own: Its class defines no dial") for note in result.notes)
