@@ -30,6 +30,7 @@ def draw_options(env_id, seed, folder):
 
     m, n = pick((1, 2), (2, 2), (3, 1), (3, 2))
     options = {
+        "scenario": "pair",
         "primaries": m,
         "secondaries": n,
         "subframes": SUBFRAMES,

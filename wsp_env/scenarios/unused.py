@@ -94,7 +94,10 @@ def _ignored_by_fading(s: Scenario) -> _Ignored:
         yield ["geometry.speed_m_s"], reason
     is_still = not (s.geometry.speed_m_s or s.blockage.loss_db)
     if is_still and (fading.model == "none" or fading.correlation in (1, "jakes")):
-        yield ["report.delay"], "on a channel that never changes, unless channel= replaces it"
+        yield (
+            ["report.delay"] + ["report.period"] * (not s.report.error_db),
+            "on a channel that never changes, unless channel= replaces it",
+        )
 
 
 def _ignored_by_path_loss(s: Scenario) -> _Ignored:

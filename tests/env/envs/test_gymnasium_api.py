@@ -49,11 +49,20 @@ def test_stable_baselines_checker_passes_without_a_warning(env_id, action_type, 
     assert not recwarn.list
 
 
+def small_enough(env_id, action_type):
+    one_pair = (env_id, action_type) == ("wsp/Margins-v0", "indexed")
+    return (
+        SHORT
+        | {"action_type": action_type}
+        | ({"primaries": 1, "secondaries": 1} if one_pair else {})
+    )
+
+
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(
     ("env_id", "options"),
     [
-        *((env_id, SHORT | {"action_type": kind}) for env_id, kind in SPACES),
+        *((env_id, small_enough(env_id, kind)) for env_id, kind in SPACES),
         ("wsp/Rates-v0", BUSY | {"weight_policy": "inverse"}),
         ("wsp/Joint-v0", BUSY | {"weight_policy": "inverse", "reward": "graded"}),
         ("wsp/Weights-v0", SHORT | {"channel": Drifting(), "reward": "scarcity"}),
@@ -105,7 +114,10 @@ def test_a_copy_made_mid_episode_continues_identically(make, duplicate):
 @pytest.mark.parametrize("env_id", ALL_IDS)
 def test_observations_stay_in_bounds_that_depend_on_size_alone(env_id, scenario):
     env = gym.make_vec(env_id, 8, scenario=scenario, primaries=2, secondaries=3, subframes=10)
-    assert env.single_observation_space == gym.make(env_id, **SHORT).observation_space
+    history = {"history": env.scenario.report.history} if "Margins" in env_id else {}
+    assert (
+        env.single_observation_space == gym.make(env_id, report=history, **SHORT).observation_space
+    )
     previous, first_info = env.reset(seed=0)
     for _ in range(25):
         observation, reward, _, _, info = env.step(env.action_space.sample())

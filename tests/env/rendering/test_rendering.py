@@ -86,7 +86,7 @@ def test_the_links_marked_in_outage_are_those_that_the_simulator_counts(m, n):
     for _ in range(50):
         *_, info = env.step(env.action_space.sample())
         s, text = env.unwrapped.last_subframe, env.render()
-        assert read_scene(env.unwrapped._batch.simulator, 0, False).outage.sum() == info["outages"]
+        assert read_scene(env.unwrapped._core.simulator, 0, False).outage.sum() == info["outages"]
         assert text.count("OUTAGE") == (~s.served).sum()
         assert all(f"PT{i} + SR{j}/" in text for i, j in enumerate(s.partner) if j >= 0)
 
@@ -100,7 +100,7 @@ def test_in_rates_links_are_in_outage_only_at_a_frames_end_and_each_for_itself(q
     for t in range(29):
         *_, info = env.step(np.zeros(6))
         s, text = env.unwrapped.last_subframe, env.render()
-        scene = read_scene(env.unwrapped._batch.simulator, 0, False)
+        scene = read_scene(env.unwrapped._core.simulator, 0, False)
         assert scene.outage.sum() == info["outages"]
         assert (scene.debts.done, scene.debts.length) == (t % 3 + 1, 3 if t < 27 else 2)
         assert text.count("OUTAGE") == s.scored * s.owed.any(axis=1).sum()
@@ -262,7 +262,7 @@ def test_the_drawing_follows_the_relay_and_the_protocol():
     for relay, protocol, words in [("sr", "df", "SR relays"), ("st", "af", "ST amplifies")]:
         env.reset(seed=0, options={"scenario": {"relay": relay, "protocol": protocol}})
         env.step(np.zeros(4, np.float32))
-        scene = read_scene(env._batch.simulator, 0, ended=False)
+        scene = read_scene(env._core.simulator, 0, ended=False)
         drawn.draw(scene)
         (legend,) = drawn.figure.legends
         assert f"{words} for θ" in [text.get_text() for text in legend.get_texts()]

@@ -102,6 +102,7 @@ VALUES = {
     "fading.model": ["rician"],
     "fading.correlation": [0.5],
     "fading.k_factor_db": [1],
+    "fading.rician_share": [0.01],
     "noise.density_dbm_hz": [-170],
     "noise.bandwidth_hz": [10],
     "noise.device_figure_db": [2],
@@ -109,6 +110,7 @@ VALUES = {
     "report.delay": [1],
     "report.error_db": [1],
     "report.quantisation_db": [1],
+    "report.period": [2],
 }
 
 
@@ -120,7 +122,10 @@ def value_of(scenario, key):
 def test_every_key_of_the_channel_is_tried():
     scenario = load_scenario("urban")
     tables = ("geometry", "path_loss", "device_path_loss", "fading", "noise", "report")
-    assert {f"{t}.{key}" for t in tables for key, _ in getattr(scenario, t)} <= VALUES.keys()
+    assert {f"{t}.{key}" for t in tables for key, _ in getattr(scenario, t)} - VALUES.keys() == {
+        "report.history",  # these two are tried in the tests of Margins
+        "report.feedback",
+    }
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

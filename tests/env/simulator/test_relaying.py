@@ -164,8 +164,8 @@ def test_a_pairs_view_shows_the_weight_and_charge_of_its_relay():
     env.reset(seed=0)
     observation = env.step(np.zeros(4, np.float32))[0]
     row = dict(zip(env.unwrapped.codings.observations.features, observation, strict=False))
-    assert row["weight_sr"] == row["weight_st"] == pytest.approx(-10 / 12)
-    assert row["spent_sr"] == row["spent_st"] > 0
+    assert row["weight_relay"] == row["weight_st"] == pytest.approx(-10 / 12)
+    assert row["spent_relay"] == row["spent_st"] > 0
 
 
 @pytest.mark.parametrize(("protocol", "relay"), OTHERS)

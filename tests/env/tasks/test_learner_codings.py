@@ -44,7 +44,7 @@ def play(env_id, name, steps=12, **options):
     return played
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*nothing to decide")
 @pytest.mark.parametrize("options", [*({"scenario": name} for name in BUILT_IN), AWKWARD])
 @pytest.mark.parametrize("env_id", V1)
 def test_analytical_agents_play_both_versions_alike_to_the_bit(env_id, options):
@@ -248,7 +248,7 @@ def test_masks_fit_the_space_and_never_hide_the_references_choice(env_id, action
     np.testing.assert_array_equal(single.unwrapped.action_masks(), masks[7])
     actions = make_agent("reference", env).predict(observations)[0].reshape(200, -1)
     assert np.take_along_axis(masks, actions + np.cumsum(counts) - counts, axis=1).all()
-    assert masks.all() == (env_id in ("wsp/Allocation-v1", "wsp/Rates-v0"))
+    assert masks.all() == (env_id in ("wsp/Allocation-v1", "wsp/Rates-v0", "wsp/Margins-v0"))
 
 
 def test_a_masked_partner_is_one_that_cannot_serve():

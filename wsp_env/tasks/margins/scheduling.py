@@ -21,7 +21,8 @@ _NEPERS = math.log(10) / 10  # in one dB
 class ScheduleWithMargins(SubframeOutages):
     """A link that looks infeasible is offered at full power, as long as there is hope for it.
 
-    On an imperfect report there is hope if the best of each hop's report and mean would serve it.
+    There is hope if it would be served with each hop that was reported below its mean back at that
+    mean. A current report can be trusted more, so a hop then rises only within its error.
     """
 
     def steps(self) -> Iterator[Step]:
@@ -31,7 +32,7 @@ class ScheduleWithMargins(SubframeOutages):
         )
         self._with_margins = solutions = solutions._replace(derating=np.zeros(shape))
         arrays = self.setup.decision.margins_db, solutions.gains, solutions.derating
-        settings = scenario.derating, scenario.report.is_perfect
+        settings = scenario.derating, _most_rise(scenario)
         mean_at = self.setup.layout.start("mean_gain_to_noise")
         flat = (array.reshape(len(array), -1) for array in (network.reported_gains, *arrays))
         yield Stage.SCHEDULE, _apply_margins.bind(network, *settings, mean_at, *flat)
@@ -48,11 +49,19 @@ class ScheduleWithMargins(SubframeOutages):
         return "The lifetime bound is for the weights task; a negative margin can leave links out."
 
 
+def _most_rise(scenario: Scenario) -> float:
+    """By what factor a true gain may exceed its report: three standard errors, if current."""
+    report = scenario.report
+    if report.delay or report.period > 1:
+        return math.inf
+    return 10 ** ((3 * report.error_db + report.quantisation_db / 2) / 10)
+
+
 @step_kernel
 def _apply_margins(
     network: Network,
     scenario_derating: float,
-    is_perfect: bool,
+    most_rise: float,
     mean_at: int,
     reported: np.ndarray,
     margins_db: np.ndarray,
@@ -65,7 +74,7 @@ def _apply_margins(
     for b in range(start, stop):
         for i in range(reported.shape[1] * (network.commands[b] == ADVANCE)):
             planned = reported[b, i] * scenario_derating * math.exp(-_NEPERS * margins_db[b, i])
-            best = max(planned, reported[b, i])
-            if not is_perfect:
-                best = max(best, gain_of(network.observation[b, mean_at + i]))
+            mean = gain_of(network.observation[b, mean_at + i])
+            risen = mean if most_rise == np.inf else min(mean, most_rise * reported[b, i])
+            best = max(planned, reported[b, i], risen)
             hoped_for[b, i], derating[b, i] = best, planned / best if best > 0 else 1.0
