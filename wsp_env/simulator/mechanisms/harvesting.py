@@ -70,6 +70,10 @@ class Harvesting(Mechanism):
     def record(self, rows: Rows) -> dict[str, Any]:
         return {"harvest_j": self._arrays.harvest_j[rows].copy()}
 
+    @classmethod
+    def why_no_lifetime_bound(cls, scenario: Scenario) -> None:
+        """The bound counts the harvest and its overflow."""
+
     @staticmethod
     def memory_in_pairs(scenario: Scenario) -> float:
         return scenario.nodes / 4

@@ -3,6 +3,7 @@
 Take any weights w ≥ 0 and batteries B. A schedule that lasts T subframes draws at most w·B of
 weighted energy, and no subframe can be served for less than its least weighted energy under w.
 So every w proves a bound, and the search below only makes it tighter.
+`harvest_bound.py` extends this to batteries that recharge.
 """
 
 from collections.abc import Iterator
@@ -13,17 +14,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # which loads its solvers at their first use
 
-from wsp_env.channels.buffer import ADVANCE, RESTART
+from wsp_env.channels.buffer import ADVANCE, RESTART, ChannelBuffer
 from wsp_env.channels.sources import make_channel, seed_key
 from wsp_env.channels.user_model import ChannelModel
 from wsp_env.checks import whole_number
 from wsp_env.compilation.programs import KernelCall, Program
 from wsp_env.errors import InputError
+from wsp_env.harvesting.sources import make_harvest
+from wsp_env.harvesting.user_model import HarvestModel
 from wsp_env.scenarios.arguments import refuse_unknown_arguments
-from wsp_env.scenarios.loading import ScenarioSource, load_scenario
+from wsp_env.scenarios.loading import ScenarioSource, load_scenario, with_own_harvest
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.number_codes import snap_gains
 from wsp_env.solvers.scheduler import Scheduler
+from wsp_env.tasks.weights.harvest_bound import HarvestSearch
 from wsp_env.tasks.weights.task import Weights
 
 _ROUNDING = 1e-9  # kept on the safe side of every comparison
@@ -37,6 +41,7 @@ class LifetimeBound(NamedTuple):
     """No policy completes more than `subframes` subframes.
 
     Under `weights`, the least weighted energy of one subframe more exceeds weights·batteries.
+    With a harvest, the weights have a row for each of those subframes. See docs/weights.md.
     If `truncated`, no weights were found to rule out the scenario's whole length.
     """
 
@@ -52,6 +57,7 @@ def lifetime_bound(
     *,
     stream: str = "train",
     channel: ChannelModel | str | None = None,
+    harvest: HarvestModel | str | None = None,
     **overrides: Any,
 ) -> LifetimeBound:
     """Bound the lifetime of every policy that serves as many links as can be served.
@@ -61,29 +67,38 @@ def lifetime_bound(
     assumptions fail.
     """
     refuse_unknown_arguments("lifetime_bound", overrides, lifetime_bound)
-    scenario = load_scenario(scenario, **overrides)
+    scenario = with_own_harvest(load_scenario(scenario, **overrides), harvest)
     if reason := Weights().why_no_lifetime_bound(scenario):
         raise InputError(reason)
     episode = whole_number("episode", episode, 0)
-    search = _Search(scenario, _true_gains(scenario, seed_key(seed), episode, stream, channel))
-    search.ascend()
-    search.refine()
-    search.cut()
+    buffer, source = make_channel(scenario, 1, stream, channel)
+    buffer.episodes["seed"], buffer.episodes["episode"] = seed_key(seed), episode
+    gains = (
+        buffer.recent[0, buffer.episodes["newest"][0]].copy()
+        for _ in _draws(buffer, source.drawing_steps())
+    )
+    search: _Search | HarvestSearch
+    if scenario.has_harvest:
+        own = buffer._replace(commands=buffer.commands.copy())
+        harvester = make_harvest(scenario, own, harvest)
+        played = islice(_draws(own, harvester.drawing_steps()), 1, None)
+        harvests_j = (harvester.power_w[0] * scenario.subframe_s for _ in played)
+        search = HarvestSearch(scenario, gains, harvests_j)
+    else:
+        search = _Search(scenario, gains)
+    search.run()
     weights = search.weights(search.best_prices)
     return LifetimeBound(search.bound, weights, search.bound == scenario.subframes)
 
 
-def _true_gains(
-    scenario: Scenario, seed: int, episode: int, stream: str, channel: ChannelModel | str | None
-) -> Iterator[np.ndarray]:
-    buffer, source = make_channel(scenario, 1, stream, channel)
-    buffer.episodes["seed"], buffer.episodes["episode"], buffer.commands[0] = seed, episode, RESTART
-    steps = source.drawing_steps()
+def _draws(buffer: ChannelBuffer, steps: list[Any]) -> Iterator[None]:
+    """Carry out a source's steps again and again: first to RESTART, and then to ADVANCE."""
     draws = [partial(Program([s]).run, 0, 1) if isinstance(s, KernelCall) else s for s in steps]
+    buffer.commands[0] = RESTART
     while True:
         for draw in draws:
             draw()
-        yield buffer.recent[0, buffer.episodes["newest"][0]].copy()
+        yield
         buffer.commands[0] = ADVANCE
 
 
@@ -99,6 +114,12 @@ class _Search:
         self._tries: list[tuple[np.ndarray, np.ndarray]] = []  # prices, (T, batteries) shares spent
         self.bound = scenario.subframes
         self.best_prices = np.full(self._on_battery.sum(), 1 / self._on_battery.sum())
+
+    def run(self) -> None:
+        """Lower the `bound` as far as the search can."""
+        self.ascend()
+        self.refine()
+        self.cut()
 
     def weights(self, prices: np.ndarray) -> np.ndarray:
         """The node weights that these prices stand for."""
