@@ -12,7 +12,7 @@ from wsp_agents.interface.agent import unwrap
 from wsp_env import Scenario
 from wsp_env.errors import InputError
 from wsp_env.files import dotted_items
-from wsp_env.toolkit import DYNAMICS_OPTIONS, Task
+from wsp_env.toolkit import DYNAMICS_OPTIONS, Task, file_tables
 
 _MOST_LISTED = 6
 VARIED = "varied"  # the built-in mix
@@ -69,10 +69,10 @@ def scenario_differences(task: Task, made_for: dict[str, Any], scenario: Scenari
     known = scenario.report.is_perfect and scenario.subframes_per_frame == 1
     if task.aim == "cost" and known and made_for.get("fading", {}).get("model") == "rayleigh":
         free.add("fading")
-    if "trace" in made_for and "trace" in here:
-        with contextlib.suppress(OSError):  # a copy of the trace is the same trace
-            if filecmp.cmp(made_for["trace"]["file"], here["trace"]["file"], shallow=False):
-                here["trace"]["file"] = made_for["trace"]["file"]
+    for old, new in zip(file_tables(made_for), file_tables(here), strict=True):
+        with contextlib.suppress(OSError):  # a copy of a file is the same file
+            if old and new and filecmp.cmp(old["file"], new["file"], shallow=False):
+                new["file"] = old["file"]
     return differences(*({k: v for k, v in s.items() if k not in free} for s in (made_for, here)))
 
 

@@ -128,10 +128,16 @@ def _nest(data: Mapping[str, Any]) -> dict[str, Any]:
     return nested
 
 
+def file_tables(data: dict[str, Any]) -> list[dict[str, Any]]:
+    """The trace's table and the harvest's in a scenario's dict; each empty if it names no file."""
+    tables = data.get("trace"), flatten(data).get("energy.harvest_w")
+    return [table if isinstance(table, dict) and "file" in table else {} for table in tables]
+
+
 def _anchor(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Read the path of a trace or a harvest relative to the file that names it."""
-    for table in (data.get("trace"), flatten(data).get("energy.harvest_w")):
-        if isinstance(table, dict) and isinstance(table.get("file"), str | os.PathLike):
+    for table in file_tables(data):
+        if isinstance(table.get("file"), str | os.PathLike):
             table["file"] = Path(os.path.realpath(_beside(folder, table["file"])))
     return data
 

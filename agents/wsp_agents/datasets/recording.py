@@ -30,7 +30,13 @@ from wsp_env import load_scenario
 from wsp_env.errors import InputError, require
 from wsp_env.files import draft_folder
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import Codings, ScenarioSource, refuse_unknown_arguments, whole_number
+from wsp_env.toolkit import (
+    Codings,
+    ScenarioSource,
+    refuse_unknown_arguments,
+    whole_number,
+    with_own_harvest,
+)
 
 if TYPE_CHECKING:
     from minari import MinariDataset
@@ -54,6 +60,7 @@ def record_dataset(
     reward: str | None = None,
     weight_policy: str | None = None,
     channel: str | None = None,
+    harvest: str | None = None,
     on_episode: Callable[[], None] = lambda: None,
     **overrides: Any,
 ) -> MinariDataset:
@@ -78,10 +85,12 @@ def record_dataset(
     if seed >= 2**64:
         raise InputError("Minari stores seeds of up to 64 bits. Choose a smaller seed.")
     names = {"reward": reward, "weight_policy": weight_policy, "channel": channel}
+    names |= {} if harvest is None else {"harvest": harvest}
     for key, value in names.items():
         if not isinstance(value, str | None):
             raise InputError(f"A dataset stores its {key} by name. Write it as 'module:factory'.")
     chosen = load_scenario(find_task(task).scenario if scenario is None else scenario, **overrides)
+    chosen = with_own_harvest(chosen, harvest)
     usual = Codings(task, chosen, action_type or "box")
     options: dict[str, Any] = {"scenario": chosen.to_dict(), "action_type": usual.action_type}
     options |= names | {"max_episode_steps": chosen.subframes}  # d3rlpy needs it in the spec

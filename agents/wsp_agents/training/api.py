@@ -20,7 +20,7 @@ from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, require
 from wsp_env.files import check_can_be_folder
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import ScenarioSource, refuse_unknown_arguments, whole_number
+from wsp_env.toolkit import ScenarioSource, refuse_unknown_arguments, whole_number, with_own_harvest
 
 # Told the phase ("imitating" or "training"), the steps done in it, and the run so far.
 Progress = Callable[[str, int, Run], None]
@@ -42,6 +42,7 @@ def train(
     reward: Any = None,
     weight_policy: Any = None,
     channel: Any = None,
+    harvest: Any = None,
     mix: Any = None,
     hyperparameters: Mapping[str, Any] | None = None,
     scorings: int | None = None,
@@ -69,7 +70,7 @@ def train(
         resume: continue the run in `out` from its checkpoint.
         force: replace the run in `out`.
 
-    `weight_policy` and `channel` are the environment's.
+    `weight_policy`, `channel` and `harvest` are the environment's.
     """
     refuse_unknown_arguments("train", overrides, train)
     folder = Path(out).expanduser()
@@ -77,13 +78,14 @@ def train(
     earlier = saved_run(folder) if resume else None
     given = {"task": task, "algo": algo, "steps": steps, "seed": seed, "imitate": imitate}
     parts = {"reward": reward, "weight_policy": weight_policy, "channel": channel, "mix": mix}
+    parts["harvest"] = harvest
     asked: dict[str, Any] = earlier.model_dump() if earlier else _DEFAULTS | dict.fromkeys(parts)
     asked |= {key: value for key, value in (given | parts).items() if value is not None}
     if earlier is not None and asked["task"] == earlier.task:
         asked["task"] = earlier.env_id
     if scenario is None:
         scenario = find_task(asked["task"]).scenario if earlier is None else earlier.scenario
-    chosen = load_scenario(scenario, **overrides)
+    chosen = with_own_harvest(load_scenario(scenario, **overrides), asked["harvest"])
     require("stable_baselines3", "rl")
     require("tensorboard", "rl")
     run = _describe(asked, chosen, hyperparameters or {}, earlier)
@@ -148,6 +150,7 @@ def _describe(
         "reward": reward,
         "weight_policy": part_label(asked["weight_policy"]),
         "channel": part_label(asked["channel"]),
+        "harvest": part_label(asked["harvest"]),
         "mix": part_label(asked["mix"]),
         "settings": choose_settings(algo, codings, steps, imitate > 0, changes, mixed).model_dump(),
         "scenario": scenario.to_dict(),

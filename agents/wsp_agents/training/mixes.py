@@ -30,16 +30,18 @@ def varied(rng: np.random.Generator, own: Codings, version: int = MIX_VERSION) -
 
     An agent sees neither the protocol nor how fast its report ages, so the protocol and the report
     stay the run's own. With an imperfect report, so does whatever makes the channel change.
+    The harvest stays too, and a measured or per-node one or a user's keeps its network.
 
     Version 1 kept only the fading and the speed for that, and drew batteries only for a lifetime.
     It remains for resuming the runs that began with it.
     """
     given, task, is_current = own.scenario, own.task, version > 1
-    longest = given.subframes if is_current and given.trace else math.inf
+    longest = given.subframes if is_current and (given.trace or given.harvest_file) else math.inf
     if rng.random() < (0.1 if task.control.matching else 0.4):
         subframes = _subframes(rng, task, given.subframes_per_frame)
         return load_scenario(given, subframes=min(subframes, longest))
     keeps_channel = is_current and not given.report.is_perfect and not _fading_varies(given)
+    keeps_channel |= _harvest_fits_one_network(given)
     if keeps_channel:  # no built-in scenario changes as this one does
         subframes = _subframes(rng, task, given.subframes_per_frame)
         base, keys = given, dict[str, Any](subframes=min(subframes, longest))
@@ -95,6 +97,12 @@ def _rates_and_radio(rng: np.random.Generator, base: Scenario) -> dict[str, Any]
         "radio.power_step_db": float(rng.choice([0.5, 1, 1, 2])),
         "radio.theta_step": float(rng.choice([0.0025, 0.005, 0.005, 0.01])),
     }
+
+
+def _harvest_fits_one_network(scenario: Scenario) -> bool:
+    """Whether the harvest may be made for these nodes, or for this length of a subframe."""
+    mean_w = scenario.energy.mean_harvest_w
+    return mean_w is None or np.size(mean_w) > 3
 
 
 def _fading_varies(scenario: Scenario) -> bool:

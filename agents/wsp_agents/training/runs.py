@@ -46,6 +46,7 @@ class Run(BaseModel):
     reward: str
     weight_policy: str | None
     channel: str | None
+    harvest: str | None = None
     mix: str | None = None
     mix_version: int = 1
     settings: Settings

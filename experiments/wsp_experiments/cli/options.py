@@ -24,6 +24,7 @@ WeightPolicyName = Annotated[
     str | None, typer.Option(help="Let a weight policy drive a task other than weights.")
 ]
 ChannelName = Annotated[str | None, typer.Option(help="module:factory of a channel model.")]
+HarvestName = Annotated[str | None, typer.Option(help="module:factory of a harvest model.")]
 AGENT_HELP = (
     "A name, a run's folder, module:factory, or a Stable-Baselines3 zip or RL Zoo folder. "
     "Those last two hold pickles, which can run any code."

@@ -25,6 +25,7 @@ from wsp_env.toolkit import (
     refuse_unknown_arguments,
     unused_keys,
     whole_number,
+    with_own_harvest,
 )
 from wsp_experiments.output.terminal import progress_bar
 from wsp_experiments.scoring import notes as noted
@@ -57,6 +58,7 @@ def evaluate(
     stream: str = "evaluate",
     weight_policy: Any = None,
     channel: Any = None,
+    harvest: Any = None,
     action_type: str | None = None,
     threads: int = 1,
     progress: bool = False,
@@ -80,7 +82,12 @@ def evaluate(
     The other arguments are the environment's.
     """
     check_arguments("evaluate", overrides)
-    options = {"stream": stream, "weight_policy": weight_policy, "channel": channel}
+    options = {
+        "stream": stream,
+        "weight_policy": weight_policy,
+        "channel": channel,
+        "harvest": harvest,
+    }
     options |= {"action_type": action_type, "threads": threads, "progress": progress}
     options |= {"outage": outage, "bound": bound}
     return prepare(task, scenario, agents, episodes, seed, **options, **overrides)()
@@ -106,12 +113,13 @@ def prepare(
     seed = whole_number("seed", seed, 0)
     defaults = evaluate.__kwdefaults__ or {}
     asked, overrides = defaults | given, {k: v for k, v in given.items() if k not in defaults}
-    shared = {key: asked[key] for key in ("stream", "channel", "threads")}
+    shared = {key: asked[key] for key in ("stream", "channel", "harvest", "threads")}
     options = shared | {"weight_policy": asked["weight_policy"]}
     bound, stream, action_type = asked["bound"], asked["stream"], asked["action_type"]
     chosen = find_task(task)
     outage = None if asked["outage"] is None else checked_target(asked["outage"], chosen)
     scenario = load_scenario(chosen.scenario if source is None else source, **overrides)
+    scenario = with_own_harvest(scenario, asked["harvest"])
     usual = Codings(task, scenario, action_type or "box")
     env: Any = gym.make(
         gym.spec(usual.env_id), scenario=scenario, action_type=usual.action_type, **options
@@ -120,6 +128,7 @@ def prepare(
     prepared, early = prepare_agents(agents, env, seed, said, outage)
     early += unused_keys(scenario, own_channel=asked["channel"] is not None)
     early += filter(None, [chosen.why_idle(scenario)])
+    early += noted.on_measured_harvest(scenario)
     if bound and (reason := _why_no_bound(chosen, scenario)):
         early.append(reason + " No bound is given.")
         bound = False
@@ -164,6 +173,7 @@ def prepare(
             "stream": stream,
             "weight_policy": label_of(asked["weight_policy"]),
             "channel": label_of(asked["channel"]),
+            "harvest": label_of(asked["harvest"]),
             "played": homes,
             **({} if outage is None else {"outage": outage}),
         }
@@ -255,7 +265,7 @@ def _bounds(
     scenario: Scenario, episodes: int, seed: int, shared: dict[str, Any], bar: Progress
 ) -> np.ndarray:
     one = partial(
-        lifetime_bound, scenario, seed, stream=shared["stream"], channel=shared["channel"]
+        lifetime_bound, scenario, seed, **{k: shared[k] for k in ("stream", "channel", "harvest")}
     )
     with ThreadPoolExecutor(shared["threads"]) as pool:
         found = bar.track(pool.map(one, range(episodes)), episodes, description="bound")

@@ -110,6 +110,15 @@ def on_trace(scenario: Scenario, stretches: float) -> Iterator[str]:
         yield f"{overlap} about {stretches:.0f} independent ones. Intervals are widened to match."
 
 
+def on_measured_harvest(scenario: Scenario) -> Iterator[str]:
+    """What replaying one measurement of the harvest does to a score."""
+    if measured := scenario.harvest_file:
+        yield "All episodes replay one measured harvest, so the intervals describe it alone." + (
+            " Training and tuning replay the same rows. Set energy.harvest_w.train_share."
+            * (measured.train_share is None)
+        )
+
+
 def on_deaths_in_frames(tables: Tables) -> Iterator[str]:
     """Where debts outlast a subframe, a death leaves them unpaid."""
     for name, table in tables.items():

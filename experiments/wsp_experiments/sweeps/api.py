@@ -17,7 +17,7 @@ from wsp_experiments.figures.results import Outputs, result_set_outputs
 from wsp_experiments.output.terminal import progress_bar
 from wsp_experiments.scoring.metrics import REFERENCE
 from wsp_experiments.sweeps import report, tables
-from wsp_experiments.sweeps.cell import RUN, TRACE, Cell
+from wsp_experiments.sweeps.cell import RUN, Cell
 from wsp_experiments.sweeps.grid import Grid, GridPoint
 from wsp_experiments.sweeps.plan import Plan, make_plan
 from wsp_experiments.sweeps.saved import curve_table, sweep_results, with_outage_curves
@@ -103,7 +103,7 @@ def _run(
         task = bar.add_task(name, total=len(waiting))
         for cell, outcome in run(waiting, plan.contents):
             if outcome.error is None:
-                store.write(cell, outcome.files, plan.origins.get(cell.files.get(TRACE, "")))
+                store.write(cell, outcome.files, plan.origins)
             else:
                 errors[cell.key] = outcome.error.partition("\n")[0]
                 store.write_failure(cell, outcome.error)

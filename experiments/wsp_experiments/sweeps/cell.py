@@ -23,7 +23,8 @@ FORMAT_VERSION = 1
 # In a cell's folder, the user's files keep their names and the sweep's own go under OWN.
 OWN = ".wsp-cell"
 REQUEST, OUTPUT, ERROR = f"{OWN}/request.json", f"{OWN}/output", f"{OWN}/error.txt"
-TRACE, AGENT = f"{OWN}/trace.npy", f"{OWN}/agent"
+AGENT = f"{OWN}/agent"
+SCENARIO_FILES = f"{OWN}/trace.npy", f"{OWN}/harvest"  # in the order of `file_tables`
 RESULT, EPISODES, RUN = "result.json", "episodes.csv", "run"  # in the output
 
 _ATTEMPTS = 3

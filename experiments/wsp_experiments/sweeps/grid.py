@@ -98,6 +98,7 @@ class Grid(_Table):
     bound: bool = False
     weight_policy: str | None = None
     channel: str | None = None
+    harvest: str | None = None
     include: Axis[str] = []
     training: Training = Training()
 

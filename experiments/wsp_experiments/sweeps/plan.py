@@ -16,10 +16,10 @@ from wsp_agents.training import runs, settings
 from wsp_env import Scenario, load_scenario
 from wsp_env.errors import InputError, require
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import ENTRY_POINT_GROUP, Codings
+from wsp_env.toolkit import ENTRY_POINT_GROUP, Codings, file_tables
 from wsp_experiments.scoring.agents import with_default_margin
 from wsp_experiments.scoring.power_at_outage import checked_target
-from wsp_experiments.sweeps.cell import AGENT, TRACE, Cell
+from wsp_experiments.sweeps.cell import AGENT, SCENARIO_FILES, Cell
 from wsp_experiments.sweeps.grid import Grid, GridPoint, read_grid
 from wsp_experiments.sweeps.software import (
     LEARNING_LIBRARIES,
@@ -72,6 +72,7 @@ class _Planner:
         self.origins: dict[str, Path] = {}
         self._grid = grid
         self._options: dict[str, Any] = grid.model_dump(include={"weight_policy", "channel"})
+        self._options |= grid.model_dump(include={"harvest"}, exclude_none=True)
         self._hash, self._code = functools.cache(self._read), functools.cache(_code_behind)
         self._software = functools.cache(describe_software)
 
@@ -114,8 +115,9 @@ class _Planner:
         if point.trained or stored or agent.partition(":")[0] == "ppo":
             libraries.update(LEARNING_LIBRARIES)
         described: dict[str, Any] = scenario.to_dict() | {"description": ""}
-        if scenario.trace is not None:
-            files[TRACE], described["trace"]["file"] = scenario.trace.file, TRACE
+        for name, table in zip(SCENARIO_FILES, file_tables(described), strict=True):
+            if table:
+                files[name], table["file"] = Path(table["file"]), name
         return {
             "task": point.task,
             "scenario": described,

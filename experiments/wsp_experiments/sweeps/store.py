@@ -13,7 +13,15 @@ import tomli_w
 from wsp_agents.training import runs
 from wsp_env.errors import InputError
 from wsp_env.files import check_can_be_folder, draft_folder, read_json, read_table, replacing
-from wsp_experiments.sweeps.cell import FORMAT_VERSION, RESULT, RUN, Cell, write_files
+from wsp_env.toolkit import file_tables
+from wsp_experiments.sweeps.cell import (
+    FORMAT_VERSION,
+    RESULT,
+    RUN,
+    SCENARIO_FILES,
+    Cell,
+    write_files,
+)
 
 TABLE, SUMMARY, REPORT = "results.csv", "summary.csv", "report.md"
 CURVES, BASELINE_TABLE, DIFFERENCES = "curves.csv", "baselines.csv", "differences.csv"
@@ -59,10 +67,11 @@ class SweepFolder:
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
-    def write(self, cell: Cell, files: dict[str, bytes], trace: Path | None) -> None:
-        """Keep a cell's output. `trace` is where this machine has the cell's trace."""
-        if trace is not None and cell.training is not None:
-            files = files | _pointing_at(trace, files[f"{RUN}/{runs.RECORD}"])
+    def write(self, cell: Cell, files: dict[str, bytes], origins: dict[str, Path]) -> None:
+        """Keep a cell's output. `origins` says where this machine has each file, by SHA-256."""
+        paths = [origins.get(cell.files.get(name, "")) for name in SCENARIO_FILES]
+        if any(paths) and cell.training is not None:
+            files = files | _pointing_at(paths, files[f"{RUN}/{runs.RECORD}"])
         target = self._home(cell)
         with draft_folder(target.parent) as scratch:
             write_files(Path(scratch, cell.key), files)
@@ -99,10 +108,11 @@ def _is_a_sweeps(table: Path) -> bool:
         return False
 
 
-def _pointing_at(trace: Path, record: bytes) -> dict[str, bytes]:
-    """A run's record and scenario, naming the user's trace in place of the worker's copy."""
+def _pointing_at(paths: list[Path | None], record: bytes) -> dict[str, bytes]:
+    """A run's record and scenario, naming the user's files in place of the worker's copies."""
     run = json.loads(record)
-    run["scenario"]["trace"]["file"] = str(trace)
+    for table, path in zip(file_tables(run["scenario"]), paths, strict=True):
+        table["file"] = str(path)
     return {
         f"{RUN}/{runs.RECORD}": (json.dumps(run, indent=2) + "\n").encode(),
         f"{RUN}/{runs.SCENARIO}": tomli_w.dumps(run["scenario"]).encode(),

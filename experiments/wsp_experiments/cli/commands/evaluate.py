@@ -14,6 +14,7 @@ from wsp_experiments.cli.options import (
     AGENT_HELP,
     ActionType,
     ChannelName,
+    HarvestName,
     Overrides,
     ScenarioName,
     Seed,
@@ -45,6 +46,7 @@ def evaluate(
     bound: Annotated[bool, typer.Option("--bound", help="Add the lifetime bound.")] = False,
     weight_policy: WeightPolicyName = None,
     channel: ChannelName = None,
+    harvest: HarvestName = None,
     stream: Annotated[
         str, typer.Option(help="evaluate, or tune for choosing settings.")
     ] = "evaluate",
@@ -73,6 +75,7 @@ def evaluate(
         "stream": stream,
         "weight_policy": weight_policy,
         "channel": channel,
+        "harvest": harvest,
         "action_type": action_type,
         "threads": min(os.cpu_count() or 1, 4) if bound else 1,
         "progress": True,

@@ -9,6 +9,7 @@ import typer
 from wsp_experiments.cli.options import (
     AGENT_HELP,
     ChannelName,
+    HarvestName,
     Overrides,
     ScenarioName,
     Seed,
@@ -30,6 +31,7 @@ def record(
     reward: Annotated[str | None, typer.Option(help="Default: the task's own.")] = None,
     weight_policy: WeightPolicyName = None,
     channel: ChannelName = None,
+    harvest: HarvestName = None,
     stream: Annotated[str, typer.Option(help="train, tune or evaluate.")] = "train",
     action_type: Annotated[
         str | None, typer.Option(help="The dataset's: box (the default), discrete or indexed.")
@@ -58,6 +60,7 @@ def record(
             reward=reward,
             weight_policy=weight_policy,
             channel=channel,
+            harvest=harvest,
             on_episode=partial(bar.advance, bar.add_task("Recording", total=episodes)),
         )
     print(

@@ -10,6 +10,7 @@ from wsp_env.errors import InputError
 from wsp_experiments.cli.options import (
     TASK_HELP,
     ChannelName,
+    HarvestName,
     Overrides,
     ScenarioName,
     WeightPolicyName,
@@ -37,6 +38,7 @@ def train(
     ] = None,
     weight_policy: WeightPolicyName = None,
     channel: ChannelName = None,
+    harvest: HarvestName = None,
     mix: Annotated[
         str | None,
         typer.Option(help="Train on scenarios drawn by 'varied' or by a module:function."),
@@ -55,6 +57,7 @@ def train(
     from wsp_agents.training.api import saved_run
     from wsp_env import load_scenario
     from wsp_env.tasks import find_task
+    from wsp_env.toolkit import DYNAMICS_OPTIONS
     from wsp_experiments.cli.training_progress import train_with_display
     from wsp_experiments.figures.learning_curve import last_score
 
@@ -76,6 +79,7 @@ def train(
         reward=reward,
         weight_policy=weight_policy,
         channel=channel,
+        harvest=harvest,
         mix=mix,
         hyperparameters=parse_overrides(hyper),
         scorings=scorings,
@@ -89,6 +93,6 @@ def train(
     else:
         print("To score it on unseen episodes:")
     words = ["wsp", "evaluate", "--task", run.task, "--scenario", str(out / "scenario.toml")]
-    for flag, name in (("--weight-policy", run.weight_policy), ("--channel", run.channel)):
-        words += [flag, name] if name else []
+    for key in DYNAMICS_OPTIONS:
+        words += [f"--{key.replace('_', '-')}", name] if (name := getattr(run, key)) else []
     print(" ", shlex.join([*words, "--agent", "reference", "--agent", str(out)]))
