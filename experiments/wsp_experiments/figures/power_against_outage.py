@@ -12,7 +12,7 @@ def power_against_outage(table: pd.DataFrame, styles: LineStyles, title: str) ->
     """`wsp_dbm` against `outage_rate`, with a line for each agent and `seed`.
 
     A logarithmic axis has no place for a setting without outages. The least power of those is
-    marked by an arrow at the left edge.
+    marked at the left edge.
     """
     figure = new_figure(height=2.8)
     ax, target = figure.subplots(), table["target_outage"].iloc[0]
@@ -22,13 +22,13 @@ def power_against_outage(table: pd.DataFrame, styles: LineStyles, title: str) ->
         ax.plot(rows["outage_rate"].where(has_outages), rows["wsp_dbm"], **line)
         if not has_outages.all():
             least = rows["wsp_dbm"][~has_outages].min()
-            edge = {"transform": ax.get_yaxis_transform(), "markersize": 5}
-            ax.plot(0.02, least, "<", color=style.color, **edge)
+            ax.plot(0, least, transform=ax.get_yaxis_transform(), clip_on=False, **line)
             ax.update_datalim([(target, least)])
     ax.axvline(target, color="0.4", linewidth=0.7, zorder=1)
     beside = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "fontsize": 8}
     ax.annotate(f"target {100 * target:g}%", (target, 0), (-2, 3), ha="right", **beside)
     shown = [target / 3, target * 2, *table["outage_rate"][table["outage_rate"] > 0]]
     ax.set(xscale="log", xlim=(min(shown) / 1.5, min(max(shown) * 1.5, 1.2)))
-    ax.set(xlabel=METRICS["outage_rate"].axis, ylabel="Mean WSP (dBm)")
+    edge = "\n(markers on the left edge had no outage)" * bool((table["outage_rate"] == 0).any())
+    ax.set(xlabel=METRICS["outage_rate"].axis + edge, ylabel="Mean WSP (dBm)")
     return finish(figure, title)

@@ -49,7 +49,7 @@ def _full_power_w(s: Scenario) -> float:
 
 METRICS = {
     AT_OUTAGE: Metric(
-        "WSP at target outage (dBm)", "Mean WSP at the target outage (dBm)", ".2f", least=-math.inf
+        "WSP at target outage (dBm)", "Mean WSP at target outage (dBm)", ".2f", least=-math.inf
     ),
     "gap_db": Metric("gap (dB)", "Gap to the reference (mean of dB)", ".2f", least=-math.inf),
     "regret_db": Metric("regret (dB)", "Regret (mean of dB)", ".2f"),

@@ -91,13 +91,8 @@ def read_curve(curve: Curve, target: float) -> Reading | None:
 
 def _pseudo_values(point: Point, slope: float) -> pd.Series:
     """`slope` is the dB that it takes to divide the outage by e."""
-    values = point.dbm + 10 / math.log(10) * _relative_influence(point.wsp_w)
-    return values + slope * _relative_influence(point.outage_rates) if slope else values
-
-
-def _relative_influence(values: pd.Series) -> pd.Series:
-    """Each episode's influence on the logarithm of the mean. One without a value has none."""
-    return (values / values.mean() - 1).fillna(0) * len(values) / values.count()
+    values = point.dbm + 10 / math.log(10) * (point.wsp_w / point.wsp_w.mean() - 1)
+    return values + slope * (point.outage_rates / point.outage - 1) if slope else values
 
 
 def _next_setting(outages: dict[int, float], target: float, least: int, most: int) -> int | None:

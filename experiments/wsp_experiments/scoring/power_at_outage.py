@@ -58,7 +58,7 @@ class OutageScore(NamedTuple):
         points = [
             {"parameter": self.parameter_at(s), "wsp_dbm": point.dbm, "outage_rate": point.outage}
             for s, point in self.curve.items()
-            if math.isfinite(point.dbm + point.outage)
+            if math.isfinite(point.dbm)
         ]
         return {"dial": self.dial_name, "points": points}
 
@@ -66,13 +66,16 @@ class OutageScore(NamedTuple):
         """Where the score is missing, was not interpolated, or rests on too little."""
         target = f"the target outage of {100 * self.target:g}%"
         lowest = min(self.curve.values(), key=lambda point: point.outage)
+        found = intervals(lowest.outage_rates.to_frame("outage_rate"))["outage_rate"]
+        low, high = found["low"], found["high"]
         if self.reading is None:
             if lowest.outage > self.target:
+                by_chance = ", though its interval includes the target" * (low <= self.target)
                 yield (
                     f"{target} is out of reach, so there is no WSP at it. The lowest outage rate "
-                    f"found at any {self.dial_name} is {100 * lowest.outage:#.3g}%. "
-                    f"{describe_floor(floors())} What lies above that floor comes from decisions "
-                    "that the dial does not mend, such as the time split or the matching."
+                    f"found at any {self.dial_name} is {100 * lowest.outage:#.3g}%{by_chance}. "
+                    f"{describe_floor(floors())} Outages above the floor come from decisions that "
+                    "more power does not mend, such as the time split or the matching."
                 )
             else:
                 yield f"{target} is met without transmitting, so there is no WSP in dBm at it."
@@ -96,7 +99,7 @@ class OutageScore(NamedTuple):
                 f"fewer than {FEW_WITH_OUTAGES} episodes have an outage near {target}, which is "
                 "too few to read the curve or to trust the interval. Use more episodes."
             )
-        elif _upper_end(lowest) > self.target:
+        elif high > self.target:
             yield (
                 f"the curve flattens so near {target} that other episodes may not reach it, and "
                 "the interval's upper end may be too low. Use more episodes or a higher target."
@@ -138,7 +141,3 @@ def score_at_outage(
         first = min(max(round(dial.first_guess), least), most)
     curve = sample_curve(play_setting, target, least, first, most)
     return OutageScore(target, name, parameter_at, curve, read_curve(curve, target))
-
-
-def _upper_end(point: Point) -> float:
-    return intervals(point.outage_rates.to_frame("outage_rate"))["outage_rate"]["high"]
