@@ -47,16 +47,22 @@ def _full_power_w(s: Scenario) -> float:
     return s.primaries * s.radio.power_levels_w[-1]
 
 
+def _most_wsp_w(s: Scenario) -> float:
+    return _full_power_w(s) * max(s.weights)
+
+
 METRICS = {
     AT_OUTAGE: Metric(
-        "WSP at target outage (dBm)", "Mean WSP at target outage (dBm)", ".2f", least=-math.inf
+        "WSP at target outage (dBm)",
+        "Mean WSP at target outage (dBm)",
+        ".2f",
+        least=-math.inf,
+        most=lambda s: 30 + 10 * math.log10(_most_wsp_w(s)),
     ),
     "gap_db": Metric("gap (dB)", "Gap to the reference (mean of dB)", ".2f", least=-math.inf),
     "regret_db": Metric("regret (dB)", "Regret (mean of dB)", ".2f"),
     "cost": Metric("cost (W)", "Mean cost (W)", ".2e"),
-    "wsp_w": Metric(
-        "WSP (W)", "Mean WSP (W)", ".2e", most=lambda s: _full_power_w(s) * max(s.weights)
-    ),
+    "wsp_w": Metric("WSP (W)", "Mean WSP (W)", ".2e", most=_most_wsp_w),
     "power_w": Metric("power (W)", "Mean radiated power (W)", ".2e", most=_full_power_w),
     "outage_rate": Metric("outage rate", "Share of links in avoidable outage", ".4f", most=1),
     "unserved_rate": Metric("unserved", "Share of links unserved", ".4f", most=1),
