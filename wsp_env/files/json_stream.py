@@ -1,5 +1,6 @@
 """Reading JSON one value at a time with ijson, so that a long log is never decoded at once."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -36,7 +37,7 @@ class JsonStream:
         self.path, self.line = path, 1
         self._position = self._value_start = 0
         self._between_documents = True
-        self._events = self._parse(text.rstrip())
+        self._events = itertools.chain.from_iterable(self._parse(text.rstrip()))
 
     def documents(self) -> Iterator[Event]:
         """The first event of each outermost value. The caller reads the rest of that value."""
@@ -58,21 +59,25 @@ class JsonStream:
             return str(scalar) if kind == "number" else scalar
         if depth > MAX_DEPTH:
             raise too_deep(self.path)
-        events = iter(self._events.__next__, ENDS[kind])
         if kind == "start_array":
+            events = iter(self._events.__next__, ENDS[kind])
             return [self.value(event, depth + 1) for event in events]
         record = {}
-        for _, key in events:
+        for _, key in self._events:
+            if key is None:  # the end of the object
+                break
             if key in record:
                 raise self.error(f"a record has the key '{key[:60]}' twice. Rename or remove one.")
-            record[key] = self.value(next(events), depth + 1)
+            kind, scalar = event = next(self._events)
+            is_text = kind in ("string", "number")  # most are, and need no further call
+            record[key] = str(scalar) if is_text else self.value(event, depth + 1)
         return record
 
     def error(self, problem: str) -> InputError:
         """An error that names the line which is being read."""
         return InputError(f"{self.path}, line {self.line}: {problem}")
 
-    def _parse(self, text: str) -> Iterator[Event]:
+    def _parse(self, text: str) -> Iterator[list[Event]]:
         events = ijson.sendable_list()
         parser = ijson.basic_parse_coro(events, multiple_values=True)
         try:
@@ -89,7 +94,7 @@ class JsonStream:
                 string = string and _LONE_SURROGATE.sub(lambda half: half[1] or r"\\", string)
                 if piece := piece + string + (number and f'"{number}"') + end:
                     parser.send(piece.encode())
-                    yield from events
+                    yield events
                     events.clear()
                 self.line += end == "\n"
             parser.close()
