@@ -41,7 +41,7 @@ def test_processes_share_one_announced_compile_which_is_redone_when_a_callee_cha
     assert [done.stdout for done in together] == ["[0.5, 1.0]\n"] * 2
     warm, cold = sorted(done.stderr for done in together)
     assert (warm, cold.count("compiling")) == ("", 1)
-    link = package / "link.py"
+    link = package / "physics" / "link.py"
     text = link.read_text(encoding="utf-8")
     link.write_text(text.replace("log1p(snr) / LN2", "log1p(snr) / LN2 / 2"), encoding="utf-8")
     assert python(RATES, package.parent).stdout == "[0.25, 0.5]\n"
