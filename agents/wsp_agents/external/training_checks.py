@@ -79,8 +79,8 @@ def check_own_task(model: ExternalModel, codings: Codings) -> None:
         return
     seen = _decoded(model.last_seen, codings) or _decoded(model.last_original, codings)
     starts = np.zeros(0, bool)
-    if seen is not None:
-        starts = seen.frame_position == 0
+    if seen is not None:  # not decoded, as the model may have learnt on frames of another length
+        starts = seen.layout.read(seen.raw, "frame_position") == 0
     chooses = codings.task.control.matching
     say = f"Choose its own task, or pass adapt(model, env_id='{codings.env_id}') if this is it."
     if seen is None or not starts.any() or chooses == other.task.control.matching:
