@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 WORKERS := --numprocesses 2 --dist worksteal
 # The oldest Gymnasium that pyproject.toml allows, kept beside the newest.
 OLDEST := .venv/oldest-gymnasium
-# TorchRL and d3rlpy, kept apart: d3rlpy pins an older Gymnasium, and brings the old gym.
+# Other libraries, kept apart: d3rlpy pins an older Gymnasium, and brings the old gym.
 NEIGHBOURS := .venv/neighbours
 LOWEST := .venv/lowest
 
@@ -22,7 +22,7 @@ test-slow: setup $(OLDEST) $(NEIGHBOURS)
 	$(BIN)/pytest $(WORKERS) -m slow
 	PYTHONPATH=$(abspath $(OLDEST)) $(BIN)/pytest --quiet $(WORKERS) \
 		tests/env/envs/test_gymnasium_api.py tests/env/rendering tests/agents/sb3/test_vec_env.py
-	PYTHONPATH=$(abspath $(NEIGHBOURS)) $(BIN)/pytest --quiet tests/test_neighbours.py
+	PYTHONPATH=$(abspath $(NEIGHBOURS)) $(BIN)/pytest --quiet tests/test_neighbours.py $(wildcard tests/test_sionna*.py) tests/test_tooling.py
 
 # Every lower bound of pyproject.toml at once. Not in CI: an old torch takes several GB.
 test-lowest: | $(BIN)/python

@@ -14,6 +14,7 @@ from wsp_env.scenarios.loading import ScenarioSource
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.subframe import Subframe
 from wsp_env.tasks import TASKS, find_task
+from wsp_env.tasks.codings import Codings
 from wsp_env.tasks.seats import Seats
 
 require("pettingzoo", "multiagent")
@@ -55,6 +56,11 @@ class PairsEnv(ParallelEnv):
         self.observation_spaces = {name: seats.observation_space() for name in seats.names}
         self.action_spaces = {name: seats.action_space() for name in seats.names}
         self._state: np.ndarray | None = None
+
+    @property
+    def codings(self) -> Codings:
+        """The id, the action type and the scenario of the whole network."""
+        return self._env.codings
 
     @property
     def scenario(self) -> Scenario:

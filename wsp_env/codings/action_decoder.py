@@ -1,7 +1,8 @@
 """What every coding of actions has, and the kinds that several tasks build on."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -12,6 +13,7 @@ from wsp_env.errors import InputError
 from wsp_env.physics.link import make_pair
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.decision import Decision
+from wsp_env.simulator.layout import axis_labels, describe_rows, pair_labels
 from wsp_env.simulator.observation import Observation
 from wsp_env.solvers.allocation.grid import Grid, feasible_levels, make_grid
 
@@ -50,6 +52,10 @@ class ActionDecoder(ABC):
     def encode(self, seen: Observation, wanted: CheckedDecision) -> np.ndarray:
         """(B, ...) the actions that come nearest to the `wanted` decisions."""
 
+    def names(self) -> list[str]:
+        """What each index of an action means."""
+        return [f"action[{i}]" for i in range(self.box_size)]
+
     def space(self) -> spaces.Space:
         """A new action space."""
         if self.counts is None:
@@ -84,11 +90,15 @@ class AllocationDecoder(ActionDecoder):
     """Sets θ and the powers: with a row for each primary, or in Joint for each pair."""
 
     width = 4
+    entries: ClassVar[Mapping[str, str]]  # of a row, in order, with their meanings
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.box_size = self.m * self.width
         self.level_counts = np.array([len(self.grid.demands), *[len(self.grid.power)] * 3])
+
+    def names(self) -> list[str]:
+        return describe_rows(axis_labels(self.scenario, "primary"), self.entries)
 
     @abstractmethod
     def decode_rows(self, rows: np.ndarray, seen: Observation, decision: Decision) -> KernelCall:
@@ -113,9 +123,14 @@ class AllocationDecoder(ActionDecoder):
 class MatchingDecoder(ActionDecoder):
     """Sets the matching, from a value for each pair."""
 
+    entries: ClassVar[Mapping[str, str]]  # the one value's name, with its meaning
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.box_size = self.m * self.n
+
+    def names(self) -> list[str]:
+        return describe_rows(pair_labels(self.scenario), self.entries)
 
     @abstractmethod
     def decode_scores(
@@ -167,6 +182,15 @@ class IndexedActions(ActionDecoder):
     def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
         """The other coding's."""
         return self._inner.calls(values, seen, decision)
+
+    def names(self) -> list[str]:
+        """One for each choice, as the box action that it stands for."""
+        inner = [name.partition(":")[0] for name in self._inner.names()]
+        rows = (
+            "; ".join(f"{name} = {value:.3g}" for name, value in zip(inner, row, strict=True))
+            for row in self.table
+        )
+        return [f"choice[{i}]: the box action {row}" for i, row in enumerate(rows)]
 
     def expand(self, indices: np.ndarray) -> np.ndarray:
         """The table's rows."""

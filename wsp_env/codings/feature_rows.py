@@ -6,7 +6,7 @@ too small for a learner to notice. That last part makes decoding exact, whatever
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from gymnasium import spaces
 from wsp_env.codings.observation_encoder import ObservationEncoder
 from wsp_env.compilation.kernels import inline
 from wsp_env.scenarios.scenario import Scenario
-from wsp_env.simulator.layout import Layout, describe
+from wsp_env.simulator.layout import Layout, describe, describe_rows
 from wsp_env.simulator.number_codes import GAIN_CENTRE_DB, GAIN_CODE_LIMIT, GAIN_UNIT_DB
 
 LIMIT = 5.0  # of every feature
@@ -88,9 +88,9 @@ class RowEncoder(ObservationEncoder, ABC):
         """The same over all scenarios, for a policy that is told only the spaces."""
         return [len(cls.features)]
 
-    def row_names(self, label: str) -> Iterator[str]:
+    def row_names(self, label: str) -> Iterable[str]:
         """What each index of the row with this `label` means."""
-        return (describe(name, [label], meaning) for name, meaning in self.features.items())
+        return describe_rows([label], self.features)
 
     def space(self) -> spaces.Box:
         """See `ObservationEncoder`."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
 from numpy.typing import ArrayLike
 
@@ -115,6 +116,23 @@ class SpectrumEnvBase:
     def observation_names(self) -> list[str]:
         """What each index of an observation means, as `name[where]: meaning and scaling`."""
         return self.codings.observations.names()
+
+    @property
+    def action_names(self) -> list[str]:
+        """The same for each index a of an action. With `"indexed"` actions, for each choice."""
+        return self.codings.actions.names()
+
+    @property
+    def reward_space(self) -> spaces.Box:
+        """With `reward="vector"`, the space of one sub-environment's reward, for MO-Gymnasium."""
+        if not (shape := self._core.reward_shape):
+            raise AttributeError("Only an environment with reward='vector' has a reward_space.")
+        return spaces.Box(-np.inf, 0.0, shape, np.float64)
+
+    @property
+    def reward_dim(self) -> int:
+        """The length of that reward."""
+        return self.reward_space.shape[0]
 
     def encode_action(self, observation: ArrayLike, **decision: ArrayLike | None) -> np.ndarray:
         """The action for `partner`, `theta`, `power_w`, `weights`, `rates` or `margins_db`.

@@ -74,6 +74,7 @@ class EnvCore:
         scenario = load_scenario(task.scenario if scenario is None else scenario, **overrides)
         self.codings = Codings(env_id, with_own_harvest(scenario, harvest), action_type)
         self._reward_option = RewardOption(self.codings, reward, death, outage_price)
+        self.reward_shape = self._reward_option.shape
         self._power_offset_db = checked_power_offset(self.codings, power_offset_db)
         if weight_policy is not None and task.control.weights:
             raise InputError("In Weights the agent sets the weights. Make the policy the agent.")
@@ -144,7 +145,7 @@ class EnvCore:
         if restart is not None and self._queued is not None:
             if restart.all():
                 self.restart(restart)
-                return np.zeros(self._num_envs)
+                return np.zeros((self._num_envs, *self.reward_shape))
             self._next_scenario(restart, None)
         self.simulator.actions[...] = values
         if not self._runs_user_code:

@@ -35,6 +35,7 @@ class RewardOption:
                 f"Choose from: {', '.join(task.rewards)}."
             )
         self.check(codings.scenario)
+        self.shape = (codings.scenario.nodes + 1,) if chosen.is_vector else ()
         self.outage_price = (
             None if outage_price is None else number("outage_price", outage_price, 0)
         )
@@ -63,11 +64,14 @@ class RewardOption:
     def __call__(self, simulator: Simulator) -> np.ndarray:
         """(B,) the rewards of the last step; 0 for a sub-environment that did not play."""
         playing = np.flatnonzero(simulator.network.commands == ADVANCE)
-        rewards = np.zeros(len(simulator.actions))
+        rewards = np.zeros((len(simulator.actions), *self.shape))
         if len(playing):
             subframes = simulator.last_subframe(playing)
             values = real_array("The reward", self._reward.function(subframes))
-            if values.shape not in ((), playing.shape) or not np.isfinite(values).all():
+            if (
+                values.shape not in ((), playing.shape + self.shape)
+                or not np.isfinite(values).all()
+            ):
                 raise InputError(f"The reward must be finite, with shape {playing.shape}.")
             rewards[playing] = values
             if self._doubtful:

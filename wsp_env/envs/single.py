@@ -65,7 +65,7 @@ class SpectrumEnv(SpectrumEnvBase, gym.Env):
             self.render()
         return self._core.simulator.observations[0].copy(), dict(RESET_INFO)
 
-    def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def step(self, action: ArrayLike) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
         """Play one subframe."""
         if not self._running:
             raise ResetNeeded("Call reset() before step(), and again after an episode ends.")
@@ -77,7 +77,7 @@ class SpectrumEnv(SpectrumEnvBase, gym.Env):
             self.render()
         return (
             core.simulator.observations[0].copy(),
-            reward if rewards is None else rewards.item(),
+            reward if rewards is None else rewards[0] if core.reward_shape else rewards.item(),
             terminated,
             truncated,
             dict(zip(INFO_KEYS, totals, strict=True)),

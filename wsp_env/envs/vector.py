@@ -114,6 +114,42 @@ class SpectrumVectorEnv(SpectrumEnvBase, VectorEnv):
         core = self._core
         return self._viewer.render(self.render_mode, core.simulator, core.started, self._ended)
 
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Each sub-environment's attribute. A method is called, as in Gymnasium."""
+        return self.call(name)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a method once, or read an attribute, and give each sub-environment its part."""
+        if name in ("reset", "step", "close"):
+            raise InputError(f"Call the vector environment's own {name}(), and not call('{name}').")
+        if name in ("get_wrapper_attr", "last_subframe"):
+            return tuple(self.attribute_of(b, *args or [name]) for b in range(self.num_envs))
+        found = getattr(self, name) if name == "action_masks" else self.attribute_of(0, name)
+        result = found(*args, **kwargs) if callable(found) else found
+        if name in ("action_masks", "render") and result is not None:
+            return tuple(result)
+        return (result,) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute, to one value or to a list with one for each sub-environment."""
+        if isinstance(values, list | tuple):
+            if len(values) != self.num_envs or any(value != values[0] for value in values):
+                raise InputError(
+                    f"The sub-environments share their {name}. Give one value, or a list of "
+                    f"{self.num_envs} equal ones."
+                )
+            values = values[0]
+        setattr(self, name, values)
+
+    def attribute_of(self, index: int, name: str) -> Any:
+        """An attribute as one sub-environment would have it, were it a single environment."""
+        if name == "last_subframe":
+            return self.subframe_of(index)
+        if name == "action_masks":
+            return lambda: self.action_masks()[index]
+        is_space = name in ("observation_space", "action_space")
+        return getattr(self, f"single_{name}" if is_space else name)
+
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if one is open."""
         self._viewer.close()

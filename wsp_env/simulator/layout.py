@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -119,3 +119,8 @@ def describe(name: str, place: Iterable[str], meaning: str) -> str:
     """The name of one number in an observation or an action."""
     where = ", ".join(place)
     return f"{name}[{where}]: {meaning}" if where else f"{name}: {meaning}"
+
+
+def describe_rows(labels: Iterable[str], entries: Mapping[str, str]) -> list[str]:
+    """The names in rows that all hold the same `entries`, each with its meaning."""
+    return [describe(name, [label], text) for label in labels for name, text in entries.items()]

@@ -28,6 +28,7 @@ class Reward(NamedTuple):
     pays_for_living: bool | None = None
     compiled: bool = False  # the step works it out, as the outcome's field of this name
     needs_batteries: bool = False
+    is_vector: bool = False  # with an entry for each node, and one more
 
 
 def regret(s: Subframe) -> np.ndarray:
@@ -43,6 +44,15 @@ def cost(s: Subframe) -> np.ndarray:
 def priced(s: Subframe) -> np.ndarray:
     """−(WSP + price × the share of links in avoidable outage), over the most that this can be."""
     return s.priced
+
+
+def vector(s: Subframe) -> np.ndarray:
+    """Minus each node's energy in joules, then minus the links in outage.
+
+    A subframe that could not be paid for sends nothing, so all of its links count.
+    """
+    outages = np.where(s.depleted < 0, s.outages, s.scenario.primaries + s.scenario.secondaries)
+    return -np.concatenate([s.energy_j, outages[..., None]], axis=-1)
 
 
 def survival(s: Subframe) -> np.ndarray:
@@ -125,6 +135,7 @@ REWARDS = {
         Reward("cost", cost, pays_for_living=False),
         Reward("survival", survival, pays_for_living=True, compiled=True),
         Reward("priced", priced, pays_for_living=False, compiled=True),
+        Reward("vector", vector, pays_for_living=False, is_vector=True),
         Reward("graded", graded, pays_for_living=False),
         Reward("scarcity", scarcity, pays_for_living=True, needs_batteries=True),
         Reward("thrift", thrift, pays_for_living=False),

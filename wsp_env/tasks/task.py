@@ -53,6 +53,7 @@ class Task:
         "graded",
         "scarcity",
         "priced",
+        "vector",
     )
 
     @property

@@ -18,7 +18,7 @@ from wsp_agents.external.policies import takes_masks
 from wsp_agents.external.user_wrappers import EpisodeRecorder, chain_of, is_fitted
 from wsp_agents.interface.adapters import AgentWarning
 from wsp_agents.transfer import training_env
-from wsp_env import Scenario
+from wsp_env import InputError, Scenario
 
 # Wrappers that leave observations and actions as they are, or whose work the spaces show.
 HARMLESS_WRAPPERS = {
@@ -107,8 +107,25 @@ def _read_outer(model: ExternalModel, venv: Any) -> None:
             model.had_statistics = True
     elif isinstance(venv, VecFrameStack):
         model.outer.insert(0, ObservationStack(venv.stacked_obs.n_stack, flat=True, zeros=True))
+    elif type(venv).__module__.startswith("supersuit."):
+        _read_supersuit(model, venv)
     elif type(venv).__name__ not in HARMLESS_WRAPPERS:
         model.unknown_outer.append(type(venv).__name__)
+
+
+def _read_supersuit(model: ExternalModel, adapter: Any) -> None:
+    """SuperSuit makes a sub-environment of each PettingZoo agent, which changes nothing for it."""
+    inner = getattr(adapter.venv, "vec_envs", [adapter.venv])[0]
+    if (pairs := getattr(inner, "par_env", None)) is None:  # it runs in other processes
+        _assume_harmless("SuperSuit's worker processes")
+    elif hasattr(type(pairs), "codings"):
+        model.env_id, model.scenario = pairs.codings.env_id, pairs.scenario
+    else:
+        raise InputError(
+            f"The model learnt behind the PettingZoo wrapper {type(pairs).__name__}, which may "
+            "change what it sees or does. Write a function from one pair's observation to its "
+            "action that does the wrapper's work, and pass adapt(function, seats=True)."
+        )
 
 
 def _read_inner(model: ExternalModel, env: gym.Env) -> None:

@@ -43,6 +43,10 @@ class SpectrumVecEnv(VecEnv):
     def __init__(self, native: SpectrumVectorEnv) -> None:
         if getattr(native, "autoreset_mode", None) != AutoresetMode.DISABLED:
             raise InputError("Use make_sb3_env, or a wsp vector environment without autoreset.")
+        if hasattr(native, "reward_space"):
+            raise InputError(
+                "Stable-Baselines3 learns from one number. Use another reward than 'vector'."
+            )
         self.native = native
         super().__init__(
             native.num_envs, native.single_observation_space, native.single_action_space
@@ -86,7 +90,7 @@ class SpectrumVecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute as each sub-environment would have it, were it a single environment."""
-        return [self._attribute(b, attr_name) for b in self._indices_of(indices)]
+        return [self.native.attribute_of(b, attr_name) for b in self._indices_of(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set an attribute of the native environment."""
@@ -102,15 +106,11 @@ class SpectrumVecEnv(VecEnv):
             return self.get_attr(args[0] if args else kwargs["name"], chosen)
         if method_name == "has_wrapper_attr":
             return [self.has_attr(*args, *kwargs.values())] * len(chosen)
-        if method_name == "set_wrapper_attr":
-            self._require_all(chosen)
-            return [self.native.set_wrapper_attr(*args, **kwargs)] * len(chosen)
-        if method_name in ("action_masks", "render"):
-            each = getattr(self.native, method_name)(*args, **kwargs)
-            return [None if each is None else each[b] for b in chosen]
-        if method_name != "encode_action":  # the others act on the whole environment
-            self._require_all(chosen)
-        return [getattr(self.native, method_name)(*args, **kwargs)] * len(chosen)
+        if method_name not in ("action_masks", "render", "encode_action"):
+            self._require_all(chosen)  # it acts on the whole environment
+            return [getattr(self.native, method_name)(*args, **kwargs)] * len(chosen)
+        each = self.native.call(method_name, *args, **kwargs)
+        return [each[b] for b in chosen]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
@@ -141,14 +141,6 @@ class SpectrumVecEnv(VecEnv):
                 "The sub-environments share one scenario. Give all the same in set_options."
             )
         return joined | {"episode": episodes}
-
-    def _attribute(self, b: int, name: str) -> Any:
-        if name == "last_subframe":
-            return self.native.subframe_of(b)
-        if name == "action_masks":
-            return lambda: self.native.action_masks()[b]
-        is_space = name in ("observation_space", "action_space")
-        return getattr(self.native, f"single_{name}" if is_space else name)
 
     def _require_all(self, indices: VecEnvIndices) -> None:
         if len(set(self._indices_of(indices))) < self.num_envs:

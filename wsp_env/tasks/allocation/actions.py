@@ -34,6 +34,22 @@ _PLACES = (0.0, -0.6, -0.3, -0.15, 0.15, 0.3, 0.5, 0.7)
 _MARGINS_DB = (0.0, 2.0, 4.0, 7.0)
 
 
+_PLACE = "θ's place in the interval that full power can serve"
+_HOP_NAMES = {
+    "source": "the first phase's SNR",
+    "relay": "the primary's combined SNR",
+    "secondary": "the secondary's SNR",
+}
+_MARGIN = f"{MARGIN_DB / 4:g}·(a + 1)² dB above what the report requires, and full power at 1"
+_MARGINS = {"time_split": f"{_PLACE}, from its start at −1 to its end at 1"} | {
+    f"{name}_margin": f"the margin on {snr}: {_MARGIN}" for name, snr in _HOP_NAMES.items()
+}
+_STEPS = {"time_split": f"{_PLACE}, in as many steps as θ has levels"} | {
+    f"{name}_power_steps": f"levels above the least power that reaches {snr} on the report"
+    for name, snr in _HOP_NAMES.items()
+}
+
+
 class _Scale(NamedTuple):
     centre: float  # θ's place at the value 0
     step: float  # if positive, values count levels, and this is one level in nepers
@@ -42,6 +58,7 @@ class _Scale(NamedTuple):
 class PowerMarginActions(AllocationDecoder):
     """θ's place, then margins on the first phase, the combined SNR and the secondary."""
 
+    entries = _MARGINS
     limit = "Its powers are never below what the reported channel requires."
 
     def __init__(self, scenario: Scenario) -> None:
@@ -70,6 +87,8 @@ class PowerMarginActions(AllocationDecoder):
 
 class PowerStepActions(PowerMarginActions):
     """θ's place in as many steps as θ has levels, then each power's levels above its least."""
+
+    entries = _STEPS
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

@@ -16,9 +16,13 @@ from wsp_env.simulator.decision import Decision
 from wsp_env.simulator.observation import Observation
 from wsp_env.solvers.kuhn_munkres import UNMATCHED
 
+_NAMES = ("time_split", "source_power", "relay_power", "secondary_power")
+
 
 class LevelActions(AllocationDecoder):
     """θ and the three powers, each linear from its lowest level at -1 to its highest at 1."""
+
+    entries = dict.fromkeys(_NAMES, "its level, from the lowest at −1 to the highest at 1")
 
     def decode_rows(self, rows: np.ndarray, seen: Observation, decision: Decision) -> KernelCall:
         """See `AllocationDecoder`."""
@@ -32,6 +36,8 @@ class LevelActions(AllocationDecoder):
 
 class LevelIndexActions(LevelActions):
     """The four level indices of each primary."""
+
+    entries = dict.fromkeys(_NAMES, "the index of its level, from 0 for the lowest")
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

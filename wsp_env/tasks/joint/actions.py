@@ -11,6 +11,7 @@ from wsp_env.codings.action_decoder import (
 from wsp_env.compilation.programs import KernelCall
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.decision import Decision
+from wsp_env.simulator.layout import describe_rows, pair_labels
 from wsp_env.simulator.observation import Observation
 
 
@@ -28,6 +29,10 @@ class JointActions(ActionDecoder):
         self._shape = (-1, self.m, self.n, 1 + allocating.width)
         self.box_size = self.m * self.n * self._shape[-1]
         self.limit = " ".join(filter(None, (scoring.limit, allocating.limit)))
+
+    def names(self) -> list[str]:
+        entries = {**self._scoring.entries, **self._allocating.entries}
+        return describe_rows(pair_labels(self.scenario), entries)
 
     def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
         """First the matching, then the allocation of the pairs in it."""

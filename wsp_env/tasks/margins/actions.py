@@ -4,8 +4,10 @@ import numpy as np
 
 from wsp_env.codings.action_decoder import ActionDecoder, CheckedDecision, IndexedActions, clip
 from wsp_env.compilation.programs import KernelCall, step_kernel
+from wsp_env.physics.link import HOPS
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.decision import Decision
+from wsp_env.simulator.layout import describe_rows, pair_labels
 from wsp_env.simulator.observation import Observation
 
 # A value a is a margin of _LINEAR_DB·a + _SQUARE_DB·a². Large margins help far more often than
@@ -28,6 +30,11 @@ class HopMarginActions(ActionDecoder):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.box_size = self.m * self.n * 4
+
+    def names(self) -> list[str]:
+        hops = [f"{pair}, {hop}" for pair in pair_labels(self.scenario) for hop in HOPS]
+        meaning = f"{_LINEAR_DB:g}·a + {_SQUARE_DB:g}·a² dB taken off the reported gain"
+        return describe_rows(hops, {"margin": meaning})
 
     def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
         """See `ActionDecoder`."""

@@ -21,6 +21,9 @@ PRICE_DB = 30.0  # by which a pair's price falls with each unit of its value
 class PairPriceActions(MatchingDecoder):
     """A higher value is a lower price. A primary whose values are all -1 stays alone."""
 
+    entries = dict.fromkeys(
+        ["preference"], f"the pair's price is −{PRICE_DB:g}·a dB, and the cheapest match"
+    )
     limit = "It pairs as many of the primaries that take part as it can, and only feasible pairs."
 
     def decode_scores(

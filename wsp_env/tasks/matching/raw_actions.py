@@ -10,12 +10,15 @@ from wsp_env.codings.action_decoder import (
 from wsp_env.compilation.programs import KernelCall, step_kernel
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.decision import Decision
+from wsp_env.simulator.layout import axis_labels, describe_rows
 from wsp_env.simulator.observation import Observation
 from wsp_env.solvers.kuhn_munkres import UNMATCHED, Matcher, make_thread_matcher, solve
 
 
 class PairScoreActions(MatchingDecoder):
     """The matching with the largest total score, among pairs whose score is positive."""
+
+    entries = dict.fromkeys(["score"], "the pairs with the largest total of positive scores match")
 
     def decode_scores(
         self, scores: np.ndarray, seen: Observation, decision: Decision
@@ -31,6 +34,10 @@ class PartnerIndexActions(PairScoreActions):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.counts = np.full(self.m, self.n + 1)
+
+    def names(self) -> list[str]:
+        entry = {"partner": f"the index of its secondary, or {self.n} for none"}
+        return describe_rows(axis_labels(self.scenario, "primary"), entry)
 
     def expand(self, indices: np.ndarray) -> np.ndarray:
         """A score for each pair that was asked for, higher for an earlier primary."""

@@ -11,6 +11,7 @@ from wsp_env.compilation.kernels import inline, kernel
 from wsp_env.compilation.programs import KernelCall, step_kernel
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.decision import Decision
+from wsp_env.simulator.layout import axis_labels, describe_rows
 from wsp_env.simulator.observation import Observation
 from wsp_env.solvers.kuhn_munkres import UNMATCHED
 
@@ -26,6 +27,14 @@ class RateActions(ActionDecoder):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.box_size = 2 * self.m
+
+    def names(self) -> list[str]:
+        entries = {
+            "load": f"2·R_p + R_s above an even pace, {LOAD_UNIT:g} bit/s/Hz to a unit; "
+            "nothing at −1, and all that is owed at 1",
+            "tilt": "−1 gives the whole load to the primary, and 1 to the secondary",
+        }
+        return describe_rows(axis_labels(self.scenario, "primary"), entries)
 
     def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
         """See `ActionDecoder`."""

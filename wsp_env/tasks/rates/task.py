@@ -23,7 +23,7 @@ class Rates(Task):
     mechanisms = (FrameDebts,)
     discount = 1.0
     seats = "primaries"
-    rewards = ("progress", "regret", "cost", "survival")
+    rewards = ("progress", "regret", "cost", "survival", "vector")
     versions = (
         Version(
             DebtRows, {"box": RateActions, "indexed": IndexedRateActions}, "progress", "progress"

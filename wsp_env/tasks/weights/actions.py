@@ -8,6 +8,7 @@ from wsp_env.codings.action_decoder import ActionDecoder, CheckedDecision, clip
 from wsp_env.compilation.programs import KernelCall, step_kernel
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.decision import Decision
+from wsp_env.simulator.layout import describe_rows
 from wsp_env.simulator.number_codes import LEAST_WEIGHT_CODE, WEIGHT_UNIT_DB, weight_codes
 from wsp_env.simulator.observation import Observation
 
@@ -22,6 +23,10 @@ class WeightCodeActions(ActionDecoder):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.box_size = scenario.nodes
+
+    def names(self) -> list[str]:
+        meaning = f"{WEIGHT_UNIT_DB:g} dB to a unit, and only differences matter; −1 is zero"
+        return describe_rows(self.scenario.node_names, {"weight": meaning})
 
     def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
         """See `ActionDecoder`."""
@@ -53,6 +58,10 @@ class WeightOffsetActions(ActionDecoder):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.box_size, self._own = scenario.nodes, weight_codes(scenario.node_weights)
+
+    def names(self) -> list[str]:
+        meaning = f"{_LINEAR_DB:g}·a + {_CUBIC_DB:g}·a³ dB on the scenario's weight"
+        return describe_rows(self.scenario.node_names, {"weight_offset": meaning})
 
     def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
         """See `ActionDecoder`."""
