@@ -123,7 +123,7 @@ def trace(
 
     array, _ = scenario_files(out)
     check_targets([out, array], file, force)
-    given = context.params | {"ignore_columns": ignore_column, "where": where or ()}
+    given: dict[str, Any] = context.params | {"ignore_columns": ignore_column, "where": where or ()}
     for name in ("nodes", "missing", "channels", "ignore_columns"):  # repeated, or with commas
         given[name] = [item.strip() for value in given[name] or () for item in value.split(",")]
     options = TraceOptions(**{field.name: given[field.name] for field in fields(TraceOptions)})
