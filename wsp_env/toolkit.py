@@ -13,6 +13,7 @@ from wsp_env.codings.feature_rows import SHARED_FEATURES, USUAL_BACKOFF_DB, RowE
 from wsp_env.compilation.kernels import inline, kernel, subroutine
 from wsp_env.envs.core import DYNAMICS_OPTIONS, INFO_KEYS, RESET_INFO
 from wsp_env.envs.episodes import play_episodes
+from wsp_env.envs.trials import try_actions
 from wsp_env.envs.vector import SpectrumVectorEnv
 from wsp_env.physics.link import LN2, PP, PS, RATE_TOLERANCE, SP, SS
 from wsp_env.physics.protocols import PROTOCOLS
@@ -31,7 +32,7 @@ from wsp_env.simulator.weight_policy import (
 from wsp_env.solvers.allocation.random import random_levels
 from wsp_env.tasks.codings import Codings
 from wsp_env.tasks.margins.actions import LEAST_MARGIN_DB, MOST_MARGIN_DB
-from wsp_env.tasks.margins.observations import WIDE_LIMIT
+from wsp_env.tasks.margins.observations import WIDE_LIMIT, HistoryRows
 from wsp_env.tasks.matching.actions import PRICE_DB
 from wsp_env.tasks.seats import Seats
 from wsp_env.tasks.task import MAX_PAIRS, Task

@@ -2,7 +2,8 @@
 
 import contextlib
 import filecmp
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from operator import attrgetter
 from typing import Any
 
 from pydantic import ValidationError
@@ -24,6 +25,14 @@ _COVERED_BY_MIX = {
     *("geometry", "path_loss", "device_path_loss", "trace"),
 }
 _DOPPLER = ("geometry.speed_m_s", "subframe_s", "carrier_hz")
+# In Margins it also draws the channel's law, up to this speed at 2 GHz and 1 ms, and these reports.
+TOP_SPEED_M_S = 30.0
+REPORTS_DRAWN = {
+    "report.delay": (1, 2, 3, 4, 6, 8, 10),
+    "report.period": (1, 1, 2, 2, 2, 3, 4, 5, 8),
+    "report.error_db": (0, 0.5, 1, 1, 2, 3),
+    "report.quantisation_db": (0, 1, 1, 2),
+}
 
 
 class TransferWarning(AgentWarning):
@@ -49,7 +58,8 @@ def transfer_note(agent: Any, env: Any) -> str | None:
     found = differences(parts, here) if parts and here else []
     if getattr(run, "mix", None) == VARIED:
         found = [text for text in found if not text.startswith("weight_policy")]
-        found += varied_differences(made_for, env.scenario) + _never_drawn(made_for, env)
+        found += varied_differences(made_for, env.scenario, env.codings.task)
+        found += _never_drawn(made_for, env)
     else:
         found += scenario_differences(env.codings.task, made_for, env.scenario)
     if not found:
@@ -89,16 +99,46 @@ def keys_held_by_mix(scenario: Scenario) -> dict[str, Any]:
     return held
 
 
-def varied_differences(made_for: dict[str, Any], scenario: Scenario) -> list[str]:
+def varied_differences(
+    made_for: dict[str, Any], scenario: Scenario, task: Task | None = None
+) -> list[str]:
     """The differences in what the built-in mix holds fixed."""
-    return differences(*map(keys_held_by_mix, (Scenario.model_validate(made_for), scenario)))
+    drawn = (
+        ("fading", "blockage", *_DOPPLER, *REPORTS_DRAWN) if task and task.control.margins else ()
+    )
+    held = map(keys_held_by_mix, (Scenario.model_validate(made_for), scenario))
+    return [text for text in differences(*held) if not text.startswith(drawn)]
+
+
+def equivalent_speed_m_s(scenario: Scenario, speed_m_s: float) -> float:
+    """The speed at which a channel at 2 GHz changes as much in 1 ms as this one in a subframe."""
+    return speed_m_s * (scenario.carrier_hz / 2e9) * (scenario.subframe_s / 1e-3)
+
+
+def _laws_never_drawn(made_for: Scenario, scenario: Scenario) -> Iterator[str]:
+    for key, values in REPORTS_DRAWN.items():
+        own, here = (attrgetter(key)(s) for s in (made_for, scenario))
+        if here > (most := max(*values, own)):
+            yield f"{key} up to {most:g} (here {here:g})"
+    own, here = (equivalent_speed_m_s(s, s.top_speed_m_s) for s in (made_for, scenario))
+    if scenario.has_doppler and here > (most := max(own, TOP_SPEED_M_S)):
+        yield f"the Doppler of up to {most:g} m/s at 2 GHz and 1 ms (here {here:g})"
+    fading = scenario.fading
+    is_other = fading.model != "none" and fading.correlation not in (
+        "jakes",
+        made_for.fading.correlation,
+    )
+    if is_other and scenario.trace is None:
+        yield f"fading.correlation = jakes (here {fading.correlation})"
 
 
 def _never_drawn(made_for: dict[str, Any], env: Any) -> list[str]:
     scenario, found = env.scenario, []
     if scenario.trace is not None and "trace" not in made_for:
         found.append("no trace")
-    crowded = scenario.primaries > scenario.secondaries and env.codings.task.control.matching
+    if (control := env.codings.task.control).margins:
+        found += _laws_never_drawn(Scenario.model_validate(made_for), scenario)
+    crowded = scenario.primaries > scenario.secondaries and (control.matching or control.margins)
     if crowded and made_for["primaries"] <= made_for["secondaries"]:
         found.append("no more primaries than secondaries")
     return found

@@ -74,9 +74,10 @@ class Simulator:
         self._threads = min(threads, num_envs)
         self._stepping: list[Callable[[], None]] = []
         self._restarting: list[Callable[[], None]] = []
+        self._trying: list[Callable[[], None]] = []
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_stepping": [], "_restarting": []}
+        return self.__dict__ | {"_stepping": [], "_restarting": [], "_trying": []}
 
     def step(self) -> None:
         """Play a subframe where the command is ADVANCE, and start an episode where RESTART."""
@@ -90,6 +91,13 @@ class Simulator:
             playing = range(Stage.DECODE_ACTION, Stage.TRANSMIT + 1)
             self._restarting = self._link(stage for stage in Stage if stage not in playing)
         for part in self._restarting:
+            part()
+
+    def try_actions(self) -> None:
+        """Find the outcome of `actions` in the coming subframe, which then remains to be played."""
+        if not self._trying:
+            self._trying = self._link((Stage.DECODE_ACTION, Stage.SCHEDULE, Stage.TRANSMIT))
+        for part in self._trying:
             part()
 
     def seen(self) -> Observation:

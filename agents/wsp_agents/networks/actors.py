@@ -10,9 +10,10 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
+from wsp_agents.networks.hop_network import HopNetwork
 from wsp_agents.networks.row_network import RowLayout, RowNetwork
 from wsp_env import InputError
-from wsp_env.toolkit import Codings, real_array
+from wsp_env.toolkit import Codings, HistoryRows, real_array
 
 
 class Actor(nn.Module):
@@ -51,8 +52,13 @@ class RowActor(Actor):
         super().__init__(codings)
         view: Any = codings.observations
         outputs = self._outputs(codings) // view.rows
-        self._rows = RowLayout(view.rows, len(view.features), outputs, codings.actions.noise)
-        self.network = RowNetwork(self._rows, width, depth, linear_scale=0.25, hidden_scale=0.25)
+        features = view.row_width(codings.scenario)
+        self._rows = rows = RowLayout(view.rows, features, outputs, codings.actions.noise)
+        self.network = (
+            HopNetwork(rows, view.features_of_each_hop, width, depth)
+            if isinstance(view, HistoryRows)
+            else RowNetwork(rows, width, depth, linear_scale=0.25, hidden_scale=0.25)
+        )
 
     def forward(self, observations: Tensor) -> Tensor:
         """The rows' outputs, side by side."""
@@ -68,8 +74,7 @@ class RowActor(Actor):
         Inputs that are 0 throughout the `sample` start without weight. Should training never show
         them, they then cannot disturb the agent where they do occur.
         """
-        first: Any = self.network.hidden[0]
-        first.weight.data[:, ~sample.any(axis=0)] = 0
+        self.network.start_without(~sample.any(axis=0))
         single = copy.copy(self)
         single._rows = self._rows._replace(number=1)
         return single

@@ -1,6 +1,6 @@
 """One small network, applied to each row of a learner's observation, so that it fits any M×N."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -101,3 +101,8 @@ class RowNetwork(nn.Module):
         """The outputs of each row."""
         hidden = self.head(self.hidden(rows))
         return self._hidden_scale * hidden + self._linear_scale * self.direct(rows)
+
+    def start_without(self, inputs: np.ndarray) -> None:
+        """Set the first weights of the `inputs` that are true to 0."""
+        first: Any = self.hidden[0]
+        first.weight.data[:, inputs] = 0

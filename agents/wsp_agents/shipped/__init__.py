@@ -31,7 +31,7 @@ def _suited(runs: dict[str, Run], env: Any) -> str:
     """Of those that suit, one in the newest codings; and of those, a specialist."""
     task, scenario = env.codings.task, env.scenario
     found = {
-        name: varied_differences(run.scenario, scenario)
+        name: varied_differences(run.scenario, scenario, task)
         if run.mix
         else scenario_differences(task, run.scenario, scenario)
         for name, run in sorted(

@@ -20,6 +20,7 @@ from stable_baselines3.td3.policies import TD3Policy
 from torch import Tensor, nn
 
 from wsp_agents.networks.actors import Actor
+from wsp_agents.training.grouped_ppo import GroupedPPO
 from wsp_agents.training.mixed_env import MixedRowsVecEnv
 from wsp_agents.training.settings import ALGORITHMS, Settings
 from wsp_agents.training.wrappers import ActorOutputsAsActions, RewardScaler
@@ -197,7 +198,9 @@ def follow_schedule(model: Any, settings: Settings, progress: float) -> None:
     if hasattr(model, "actor"):
         model.actor_rate = rate * settings.actor_pace * (progress >= settings.head_start)
     noise = settings.noise * (settings.final_noise / settings.noise) ** progress
-    if isinstance(model, DQN):
+    if isinstance(model, GroupedPPO):
+        model.noise = noise
+    elif isinstance(model, DQN):
         model.exploration_rate, model.exploration_schedule = noise, lambda _: noise
     elif isinstance(model, TD3):  # and DDPG
         model.action_noise = _BatchedNoise(noise, (model.n_envs, *(model.action_space.shape or ())))

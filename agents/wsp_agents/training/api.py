@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from wsp_agents.interface.dial import checked_target
 from wsp_agents.training.mixes import MIX_VERSION
 from wsp_agents.training.runs import CHECKPOINT, RUN_FILES, Run
 from wsp_agents.training.settings import (
@@ -14,6 +15,7 @@ from wsp_agents.training.settings import (
     check_changes,
     choose_settings,
     training_codings,
+    why_not_grouped,
 )
 from wsp_agents.transfer import differences, part_label
 from wsp_env import Scenario, load_scenario
@@ -25,7 +27,8 @@ from wsp_env.toolkit import ScenarioSource, refuse_unknown_arguments, whole_numb
 # Told the phase ("imitating" or "training"), the steps done in it, and the run so far.
 Progress = Callable[[str, int, Run], None]
 
-_DEFAULTS = {"task": "allocation", "algo": "ppo", "steps": 1_000_000, "seed": 0, "imitate": 0}
+_DEFAULTS = {"task": "allocation", "algo": "ppo", "seed": 0, "imitate": 0}
+_STEPS, _GROUPED_STEPS = 1_000_000, 2_000_000
 _STEPS_PER_SCORING, _MOST_SCORINGS = 25_000, 20
 _PACKAGES = ("wsp-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 
@@ -40,6 +43,7 @@ def train(
     *,
     imitate: int | None = None,
     reward: Any = None,
+    outage: float | None = None,
     weight_policy: Any = None,
     channel: Any = None,
     harvest: Any = None,
@@ -63,6 +67,8 @@ def train(
         steps: subframes to learn from in all, rounded up to whole updates.
         imitate: subframes of the reference to imitate first.
         reward: as in the environment. The default is the task's dense reward.
+        outage: a target for `outage_rate`. The agent learns the least mean WSP that meets it, from
+            the `priced` reward at a price that is found as it learns.
         mix: draws the scenarios to train on: "varied", a function or a `module:function`.
         hyperparameters: changes to the defaults of the algorithm and task.
         scorings: how many times to score the agent and write a checkpoint; by default up to 20.
@@ -79,8 +85,9 @@ def train(
     given = {"task": task, "algo": algo, "steps": steps, "seed": seed, "imitate": imitate}
     parts = {"reward": reward, "weight_policy": weight_policy, "channel": channel, "mix": mix}
     parts["harvest"] = harvest
-    asked: dict[str, Any] = earlier.model_dump() if earlier else _DEFAULTS | dict.fromkeys(parts)
-    asked |= {key: value for key, value in (given | parts).items() if value is not None}
+    given |= parts | {"outage": outage}
+    asked: dict[str, Any] = earlier.model_dump() if earlier else dict.fromkeys(given) | _DEFAULTS
+    asked |= {key: value for key, value in given.items() if value is not None}
     if earlier is not None and asked["task"] == earlier.task:
         asked["task"] = earlier.env_id
     if scenario is None:
@@ -137,22 +144,33 @@ def _describe(
     codings = training_codings(algo, asked["task"], scenario, asked["reward"])
     check_changes(algo, changes)
     mixed = asked["mix"] is not None
-    steps, imitate = whole_number("steps", asked["steps"], 1), asked["imitate"]
-    reward = part_label(asked["reward"]) or codings.version.dense_reward
-    usual = earlier.settings if earlier else {"scale_reward": reward not in UNITLESS_REWARDS}
-    changes = dict(usual) | dict(changes)
+    outage, imitate = asked["outage"], whole_number("imitate", asked["imitate"], 0)
+    reward = part_label(asked["reward"]) or (
+        codings.version.dense_reward if outage is None else "priced"
+    )
+    changes = dict(earlier.settings if earlier else {}) | dict(changes)
+    obstacle = why_not_grouped(algo, codings, changes)
+    if outage is not None:
+        outage = checked_target(outage, codings.task)
+        _check_can_meet_target(scenario, reward, obstacle)
+    grouped = reward == "priced" and obstacle is None
+    changes = {"scale_reward": not (grouped or reward in UNITLESS_REWARDS)} | changes
+    usual_steps = _GROUPED_STEPS if grouped else _STEPS
+    steps = whole_number("steps", usual_steps if asked["steps"] is None else asked["steps"], 1)
+    settings = choose_settings(algo, codings, steps, imitate > 0, changes, mixed, grouped)
     fixed = {
         "task": codings.task.name,
         "env_id": codings.env_id,
         "algo": algo,
         "seed": whole_number("seed", asked["seed"], 0),
-        "imitate": whole_number("imitate", imitate, 0),
+        "imitate": imitate,
         "reward": reward,
+        "outage": outage,
         "weight_policy": part_label(asked["weight_policy"]),
         "channel": part_label(asked["channel"]),
         "harvest": part_label(asked["harvest"]),
         "mix": part_label(asked["mix"]),
-        "settings": choose_settings(algo, codings, steps, imitate > 0, changes, mixed).model_dump(),
+        "settings": settings.model_dump(),
         "scenario": scenario.to_dict(),
     }
     if earlier is None:
@@ -167,3 +185,17 @@ def _describe(
     if earlier.steps_done - steps >= earlier.settings.steps_per_update:
         raise InputError(f"The run has done {earlier.steps_done:,} steps. --steps is the total.")
     return earlier.model_copy(update={"steps": steps})
+
+
+def _check_can_meet_target(scenario: Scenario, reward: str, obstacle: str | None) -> None:
+    if obstacle:
+        raise InputError(f"Cannot train for a target outage: {obstacle}.")
+    if scenario.report.is_perfect:
+        raise InputError(
+            "A target outage means nothing on a perfect report, where no outage need be risked. "
+            "Make the report late or noisy, or use the scenario 'stale' or 'mobile'."
+        )
+    if reward != "priced":
+        raise InputError(
+            f"A target outage is learnt from the priced reward. Leave out the reward '{reward}'."
+        )

@@ -21,11 +21,12 @@ _CLEARLY_WORSE_DB, _CLEARLY_SHORTER = 0.5, 0.9  # in the gap, and as a ratio of 
 class CurveScorer:
     """Plays the same episodes each time. The metrics are those of `wsp evaluate`."""
 
-    def __init__(self, codings: Codings, options: dict[str, Any]) -> None:
+    def __init__(self, codings: Codings, options: dict[str, Any], is_priced: bool) -> None:
         scenario, self._codings = codings.scenario, codings
         fitting = max(_FEWEST_EPISODES, _MOST_PAIRS // (scenario.primaries * scenario.secondaries))
         self.episodes = min(_EPISODES, fitting, codings.task.max_num_envs(scenario))
         self._options = options | {"stream": "tune"}
+        self._names = (*_CURVE, "wsp_w") if is_priced else _CURVE
         self._reference: dict[str, float] = {}
 
     def __call__(self, agent: Agent) -> dict[str, float]:
@@ -39,13 +40,16 @@ class CurveScorer:
 
     def _play(self, agent: Agent, codings: Codings) -> dict[str, float]:
         found = roll_out(codings, self._options, agent, self.episodes, 0, skip_ended=True).metrics
-        means = {name: found[name][~np.isnan(found[name])] for name in _CURVE if name in found}
+        names = [name for name in self._names if name in found]
+        means = {name: found[name][~np.isnan(found[name])] for name in names}
         return {name: float(values.mean()) for name, values in means.items() if len(values)}
 
 
 def warn_if_worse_than_earlier(run: Run) -> None:
     """Only the last agent is saved, so say if the learning curve shows a clearly better one."""
     last = run.curve[-1]
+    if run.reward == "priced":  # the gap, a mean of dB, is not what it lowers
+        return
     if "lifetime" in last and (find_task(run.task).aim == "lifetime" or "gap_db" not in last):
         best = max(run.curve, key=lambda point: point.get("lifetime", 0))
         is_worse = last["lifetime"] < _CLEARLY_SHORTER * best["lifetime"]

@@ -13,12 +13,15 @@ from wsp_agents.networks.actors import one_thread
 from wsp_agents.sb3.vec_env import SpectrumVecEnv, make_sb3_env
 from wsp_agents.training import checkpoints
 from wsp_agents.training.algorithms import follow_schedule, make_model
+from wsp_agents.training.grouped_ppo import GroupedPPO
 from wsp_agents.training.imitation import PAIRS_PER_BATCH, imitate
 from wsp_agents.training.learning_curve import CurveScorer, warn_if_worse_than_earlier
 from wsp_agents.training.mixed_env import MixedRowsVecEnv
 from wsp_agents.training.mixes import find_mix
+from wsp_agents.training.outage_price import OutagePrice, warn_if_target_is_missed
 from wsp_agents.training.runs import LOGS, Run, untrained_agent
 from wsp_agents.training.settings import ALGORITHMS
+from wsp_agents.training.trial_batches import TrialBatches
 from wsp_agents.training.wrappers import EndReturnWithFrame, MinimalInfoVecEnv
 from wsp_env import Scenario
 from wsp_env.errors import InputError
@@ -45,7 +48,10 @@ def run_training(
         else:
             trainer.begin()
         trainer.learn(scorings)
-    warn_if_worse_than_earlier(trainer.run)
+    if run.outage is None:
+        warn_if_worse_than_earlier(trainer.run)
+    else:
+        warn_if_target_is_missed(trainer.run)
     return trainer.run
 
 
@@ -63,9 +69,9 @@ class _Trainer:
         options = dict(options)
         self._mix = None if (mix := options.pop("mix")) is None else find_mix(mix, run.mix_version)
         self._env_options = options | {"action_type": ALGORITHMS[run.algo].action_type}
-        self._env = self._make_env(1 if self._mix else run.settings.copies)
+        self._env = self._make_env(1 if self._mix or run.settings.trials else run.settings.copies)
         codings = self._env.native.codings
-        self._scorer = CurveScorer(codings, options | {"reward": None})
+        self._scorer = CurveScorer(codings, options | {"reward": None}, run.reward == "priced")
         torch.manual_seed(self._seed(_NETWORKS) % 2**32)
         self._agent = untrained_agent(run.algo, codings, run.settings)
         self._actor = self._agent.actor
@@ -129,6 +135,11 @@ class _Trainer:
     def _make_model(self) -> None:
         run, seed = self.run, self._seed(_NETWORKS) % 2**32
         codings = self._env.native.codings
+        if run.settings.trials:
+            batches = TrialBatches(codings, self._mix, run.settings.copies, self._env_options)
+            price = OutagePrice(run.outage, self._scenario)
+            self._model = GroupedPPO(self._actor, batches, price, run.settings, seed)
+            return
         undiscounted = run.settings.gamma == 1 and run.reward != "survival"
         is_dense = run.reward == codings.version.dense_reward
         by_frame = codings.task.discount == 1 and (is_dense or undiscounted)
@@ -159,6 +170,8 @@ class _Trainer:
         self._check_finite()
         done = self._model.num_timesteps
         point = {"steps": done} | self._scorer(self._agent)
+        if self.run.outage is not None:
+            point |= self._model.price.curve_point()
         self._update_record(steps_done=done, curve=[*self.run.curve, point])
         checkpoints.save(self._folder, self.run, self._actor, self._model)
 

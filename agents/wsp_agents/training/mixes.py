@@ -7,7 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from wsp_agents.transfer import VARIED, keys_held_by_mix
+from wsp_agents.transfer import (
+    REPORTS_DRAWN,
+    TOP_SPEED_M_S,
+    VARIED,
+    equivalent_speed_m_s,
+    keys_held_by_mix,
+)
 from wsp_env import Scenario, load_scenario
 from wsp_env.errors import unknown
 from wsp_env.toolkit import Codings, ScenarioSource, Task, load_factory
@@ -32,11 +38,15 @@ def varied(rng: np.random.Generator, own: Codings, version: int = MIX_VERSION) -
     stay the run's own. With an imperfect report, so does whatever makes the channel change.
     The harvest stays too, and a measured or per-node one or a user's keeps its network.
 
+    Margins is the exception: its agent sees past reports, so their timing and the channel vary.
+
     Version 1 kept only the fading and the speed for that, and drew batteries only for a lifetime.
     It remains for resuming the runs that began with it.
     """
     given, task, is_current = own.scenario, own.task, version > 1
     longest = given.subframes if is_current and (given.trace or given.harvest_file) else math.inf
+    if task.control.margins:
+        return load_scenario(given, **_other_law(rng, given, longest))
     if rng.random() < (0.1 if task.control.matching else 0.4):
         subframes = _subframes(rng, task, given.subframes_per_frame)
         return load_scenario(given, subframes=min(subframes, longest))
@@ -65,6 +75,46 @@ def varied(rng: np.random.Generator, own: Codings, version: int = MIX_VERSION) -
         usual_j = keys.get("subframe_s", base.subframe_s) * rng.uniform(0.1, 0.5)
         keys["battery_j"] = (usual_j * spread**0.3).tolist()
     return load_scenario(base, **keys)
+
+
+def _other_law(rng: np.random.Generator, given: Scenario, longest: float) -> dict[str, Any]:
+    """Changes to the report and the channel's law, which an agent of Margins must infer."""
+    frame = given.subframes_per_frame
+    keys: dict[str, Any] = {
+        "subframes": min(frame * -(-int(rng.integers(30, 70)) // frame), longest)
+    }
+    if rng.random() < 0.3:
+        return keys
+    if rng.random() < 0.6:
+        keys |= {key: rng.choice(values).item() for key, values in REPORTS_DRAWN.items()}
+    if rng.random() < 0.25:
+        keys |= _rates_and_radio(rng, given)
+    if given.trace is not None:
+        return keys
+    scale = TOP_SPEED_M_S / equivalent_speed_m_s(given, TOP_SPEED_M_S)
+    speeds = rng.choice([(0.1, 3), (0.5, 8), (0.5, 8), (2, TOP_SPEED_M_S)])
+    keys |= {
+        "geometry.speed_m_s": (scale * speeds).tolist(),
+        "fading.model": "rician",
+        "fading.correlation": "jakes",
+        "fading.k_factor_db": [-5, rng.uniform(0, 15)],
+        "fading.rician_share": rng.uniform(0.05, 0.95),
+        "blockage.loss_db": rng.uniform(0.1, 20),
+        "blockage.blocked_subframes": rng.uniform(30, 200),
+        "blockage.clear_subframes": rng.uniform(150, 800),
+        "blockage.ramp_subframes": rng.uniform(3, 20),
+    }
+    is_fixed = given.geometry.positions is not None or _harvest_fits_one_network(given)
+    if not is_fixed and rng.random() < 0.25:
+        m, n = rng.choice(_NETWORKS).tolist()
+        keys |= {"primaries": m, "secondaries": n, "weights": [1, 1, 1]}
+        keys["battery_j"] = float(given.node_battery_j.min()) if given.has_batteries else "mains"
+    if rng.random() < 0.25:
+        m, n = (keys.get(key, getattr(given, key)) for key in ("primaries", "secondaries"))
+        spread = 10 ** -rng.random(m + 2 * n)
+        spread[m : m + n] = 1 if given.relay == "st" else spread[m : m + n]
+        keys["weights"] = spread.tolist()
+    return keys
 
 
 def _built_in_network(rng: np.random.Generator, task: Task) -> tuple[Scenario, dict[str, Any]]:

@@ -16,7 +16,7 @@ from wsp_agents.transfer import TransferWarning, differences, transfer_note
 from wsp_env.errors import InputError, require, unknown
 from wsp_env.files import read_arrays, read_json
 from wsp_env.tasks import find_task
-from wsp_env.toolkit import Codings, RowEncoder
+from wsp_env.toolkit import Codings, HistoryRows, RowEncoder
 
 if TYPE_CHECKING:
     from wsp_agents.networks.actors import TrainedAgent
@@ -44,6 +44,7 @@ class Run(BaseModel):
     seed: int
     first_copy_seeds: list[int] = []
     reward: str
+    outage: float | None = None
     weight_policy: str | None
     channel: str | None
     harvest: str | None = None
@@ -118,6 +119,12 @@ def load_agent(folder: str | os.PathLike[str], env: Any, *, any_size: bool = Tru
     import torch
 
     own = Codings(run.env_id, env.scenario, ALGORITHMS[run.algo].action_type)
+    history = run.scenario.get("report", {}).get("history", 1)
+    if isinstance(own.observations, HistoryRows) and history != env.scenario.report.history:
+        raise InputError(
+            f"The agent in {folder} reads {history} reports of each hop, and this scenario shows "
+            f"{env.scenario.report.history}. Set report.history = {history}, or train another."
+        )
     with torch.random.fork_rng(devices=[]):  # leave the caller's random numbers alone
         policy = untrained_agent(run.algo, own, run.settings)
     shapes = {name: tuple(value.shape) for name, value in policy.actor.state_dict().items()}

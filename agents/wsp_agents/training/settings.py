@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, cast
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -13,6 +13,7 @@ from wsp_env.toolkit import MAX_PAIRS, Codings, RowEncoder
 
 _MOST_PAIRS = 2**15  # in one pass through the network
 _FEWEST_UPDATES = 8
+_MOST_ROWS_DRAWN = 9  # by the built-in mix, where an agent sets powers
 # These are ratios or counts, of a size that the defaults suit. Any other reward is rescaled.
 UNITLESS_REWARDS = ("regret", "graded", "progress", "survival", "scarcity", "thrift", "endurance")
 
@@ -41,6 +42,7 @@ class Settings(BaseModel):
     width: Annotated[int, Field(ge=1, le=4096)] = 64
     depth: Annotated[int, Field(ge=1, le=16)] = 3
     scale_reward: bool = False
+    trials: Annotated[int, Field(ge=0, le=1024, multiple_of=2)] = 0  # `GroupedPPO` learns if any
 
     @property
     def steps_per_update(self) -> int:
@@ -161,6 +163,12 @@ _MIXED_BY_ID: dict[str, _Values] = {
     "wsp/Weights-v1": {"copies": 1024, "rollout": 8, "noise": 0.3, "final_noise": 0.15},
     "wsp/Rates-v0": {"copies": 1024, "rollout": 10, "epochs": 2, "learning_rate": 3e-3},
 }
+_GROUPED = (
+    _batch(copies=2048, rollout=2, batch_size=256, epochs=4)
+    | _steps(learning_rate=4e-3, noise=0.2, final_noise=0.04)
+    | {"trials": 8}
+)
+GROUPED_BATCHES = 4  # of sub-environments, each with a scenario and an episode length of its own
 _AFTER_IMITATION_OFF_POLICY = {"noise": 0.03, "actor_pace": 0.003, "head_start": 0.5}
 _AFTER_IMITATION = {"learning_rate": 1e-5, "noise": 0.002, "final_noise": 0.002}
 _AFTER_IMITATION_IN_ROWS = {"learning_rate": 3e-4, "noise": 0.05, "final_noise": 0.03}
@@ -190,8 +198,20 @@ def choose_settings(
     imitated: bool,
     changes: Mapping[str, Any],
     mixed: bool = False,
+    grouped: bool = False,
 ) -> Settings:
     """The defaults, shrunk to fit a short run or a large network, with the user's `changes`."""
+    if mixed and (algo != "ppo" or imitated or not isinstance(codings.observations, RowEncoder)):
+        raise InputError(
+            "A mix trains with ppo, in a -v1 id, Rates or Margins, and without --imitate."
+        )
+    if grouped:
+        return _for_grouped_ppo(codings, steps, changes)
+    if changes.get("trials"):
+        raise InputError(
+            "trials is for ppo with --outage or the priced reward, in Allocation-v1, Joint-v1 or "
+            "Margins, and with gamma = 0. Leave it out."
+        )
     algorithm, scenario, task = ALGORITHMS[algo], codings.scenario, codings.task
     own = _BY_ID.get(codings.env_id, {}).get("critic" if algorithm.squashed else algo, {})
     values = algorithm.defaults | {"gamma": task.discount} | own
@@ -203,7 +223,7 @@ def choose_settings(
         on_policy = _AFTER_IMITATION_IN_ROWS if in_rows else _AFTER_IMITATION
         values |= _AFTER_IMITATION_OFF_POLICY if algorithm.replays else on_policy
     if mixed:
-        return _for_a_mix(algo, codings, steps, imitated, values, changes)
+        return _for_a_mix(codings, steps, values, changes)
     links = scenario.primaries * scenario.secondaries
     fitting = max(2, _MOST_PAIRS // links)
     wanted = max(2, steps // (values["rollout"] * _FEWEST_UPDATES))
@@ -220,16 +240,34 @@ def choose_settings(
     return settings.model_copy(update={"batch_size": even})
 
 
+def why_not_grouped(algo: str, codings: Codings, changes: Mapping[str, Any]) -> str | None:
+    """What keeps `GroupedPPO` from learning the priced reward here, if anything."""
+    if not codings.task.control.sets_powers:
+        return "the agent sets no powers"
+    if not isinstance(codings.observations, RowEncoder):
+        return f"it needs the rows of {codings.task.env_ids[-1]}. Use that id"
+    if algo != "ppo":
+        return f"only ppo finds the price. {algo} can learn --reward priced, at the default price"
+    if changes.get("gamma") or changes.get("trials") == 0:
+        return "it compares trials of one decision. Leave gamma at 0, and trials above 0"
+    return None
+
+
+def _for_grouped_ppo(codings: Codings, steps: int, changes: Mapping[str, Any]) -> Settings:
+    rows = len(cast(RowEncoder, codings.observations).row_labels(codings.scenario))
+    wanted = min(_GROUPED["copies"], steps // (_GROUPED["rollout"] * _FEWEST_UPDATES))
+    copies = max(wanted, GROUPED_BATCHES * max(rows, _MOST_ROWS_DRAWN))
+    settings = _validated(_GROUPED | {"copies": copies}, changes)
+    _check_size(settings, 1)
+    for key in ("gae_lambda", "scale_reward"):
+        if getattr(settings, key) != Settings.model_fields[key].default:
+            warnings.warn(f"The hyperparameter {key} has no effect with trials.", stacklevel=5)
+    return settings
+
+
 def _for_a_mix(
-    algo: str,
-    codings: Codings,
-    steps: int,
-    imitated: bool,
-    values: _Values,
-    changes: Mapping[str, Any],
+    codings: Codings, steps: int, values: _Values, changes: Mapping[str, Any]
 ) -> Settings:
-    if algo != "ppo" or imitated or not isinstance(codings.observations, RowEncoder):
-        raise InputError("A mix trains with ppo, in a -v1 id or in Rates, and without --imitate.")
     values |= _MIXED | (_MIXED_AND_SHORT if steps < _SHORT_STEPS else {})
     settings = _validated(values | _MIXED_BY_ID.get(codings.env_id, {}), changes)
     _check_size(settings, 1)

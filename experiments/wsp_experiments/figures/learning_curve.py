@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from wsp_agents.training import Run
 from wsp_agents.training.runs import CURVE_FIGURE
@@ -13,7 +14,15 @@ from wsp_env.errors import InputError, unknown
 from wsp_env.tasks import find_task
 from wsp_experiments.figures.chart import Chart
 from wsp_experiments.figures.plots import learning_panel
-from wsp_experiments.figures.style import GREEN, RED, LineStyle, finish, line_styles, new_figure
+from wsp_experiments.figures.style import (
+    BLUE,
+    GREEN,
+    RED,
+    LineStyle,
+    finish,
+    line_styles,
+    new_figure,
+)
 from wsp_experiments.scoring.metrics import METRICS, REFERENCE, ranking_metric
 
 _BOUND = "bound, with foresight"
@@ -21,11 +30,23 @@ _UNSERVED = {
     "unserved_rate": LineStyle("unserved", RED, "s", 5, "-."),
     "outage_rate": LineStyle("avoidably unserved", GREEN, "x", 3.5, ":"),
 }
+_POWER, _IN_TRAINING = "wsp_w", "training_outage_rate"  # only priced runs record these
+_OUTAGES = {
+    "outage_rate": LineStyle("tuning episodes", BLUE, "s", 5, "--"),
+    _IN_TRAINING: LineStyle("training episodes", RED, "o", 4, "-."),
+}
 
 
 def last_score(run: Run) -> str:
     """The newest point of the curve, in words."""
     point = run.curve[-1]
+    if _aim(run) == _POWER:
+        score = f"WSP {_dbm(point[_POWER]):.1f} dBm at {_percent(point['outage_rate'])} outage"
+        if run.outage is None or _IN_TRAINING not in point:
+            return score
+        return (
+            f"{score} ({_percent(point[_IN_TRAINING])} in training, target {_percent(run.outage)})"
+        )
     if _aim(run) == "lifetime":
         score = f"lifetime {point['lifetime']:.0f} (reference {point['reference_lifetime']:.0f})"
     else:
@@ -37,10 +58,12 @@ def last_score(run: Run) -> str:
 
 def learning_curve(run: Run, metric: str | None = None) -> Figure:
     """The score on the tuning episodes through training, above the links that went unserved."""
+    metric = metric or _aim(run)
+    if metric == _POWER:
+        return _power_and_outage(run)
     curve, figure = pd.DataFrame(run.curve), new_figure(height=3.3)
     ax, below = figure.subplots(2, sharex=True, height_ratios=[5, 2])
     name = run.algo.upper() + (", after imitation" if run.imitate else "")
-    metric = metric or _aim(run)
     rows = curve.assign(agent=name, mean=curve[metric]).dropna(subset="mean").to_dict("records")
     levels = {"gap_db": 0.0, "lifetime": run.curve[-1].get("reference_lifetime")}
     if levels.get(metric) is not None:
@@ -55,6 +78,28 @@ def learning_curve(run: Run, metric: str | None = None) -> Figure:
         if key in curve:  # a curve that was stored without it has gaps there
             below.plot(curve["steps"], curve[key], clip_on=False, **style.line())
     below.set(xlabel="Training steps", ylabel="Share of links", ylim=(0, None))
+    return _with_heading(figure, run)
+
+
+def _power_and_outage(run: Run) -> Figure:
+    """Mean WSP above the outage rate and its target. The untrained agent has neither in hand."""
+    curve, figure = pd.DataFrame(run.curve[1:] or run.curve), new_figure(height=3.3)
+    ax, below = figure.subplots(2, sharex=True)
+    ax.plot(curve["steps"], curve[_POWER].map(_dbm), **_OUTAGES["outage_rate"].line())
+    ax.set_ylabel("Mean WSP (dBm)")
+    for key, style in _OUTAGES.items():
+        if key in curve:
+            below.plot(curve["steps"], 100 * curve[key], **style.line())
+    if run.outage is not None:
+        below.axhline(100 * run.outage, color="black", label="target")
+    below.set(
+        xlabel="Training steps", ylabel="Avoidable outage (%)", xlim=(0, None), ylim=(0, None)
+    )
+    below.xaxis.set_major_formatter(EngFormatter(sep=""))
+    return _with_heading(figure, run)
+
+
+def _with_heading(figure: Figure, run: Run) -> Figure:
     size = f"{run.scenario['primaries']}×{run.scenario['secondaries']} links"
     heading = f"{run.task.title()}, {size}, {run.scoring_episodes} tuning episodes"
     return finish(figure, f"{heading}\n{last_score(run)}")
@@ -80,4 +125,12 @@ def run_charts(run: Run, metrics: Sequence[str] = ()) -> list[Chart]:
 
 
 def _aim(run: Run) -> str:
-    return ranking_metric(run.task, run.curve[-1])
+    return _POWER if _POWER in run.curve[-1] else ranking_metric(run.task, run.curve[-1])
+
+
+def _dbm(watts: float) -> float:
+    return 10 * math.log10(watts) + 30 if watts else -math.inf
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"

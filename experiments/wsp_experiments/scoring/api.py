@@ -15,6 +15,7 @@ from wsp_agents.episodes.own_codings import find_wrapped_policy, play_in_own_cod
 from wsp_agents.episodes.rollout import roll_out
 from wsp_agents.interface.adapters import PolicyDescription, label_of
 from wsp_agents.interface.agent import EnvironmentView, WeightAgent
+from wsp_agents.interface.dial import checked_target
 from wsp_agents.weight_policies.simple import Equal
 from wsp_env import InputError, Scenario, Subframe, lifetime_bound, load_scenario
 from wsp_env.tasks import find_task
@@ -33,7 +34,7 @@ from wsp_experiments.scoring.agents import PreparedAgent, prepare_agents
 from wsp_experiments.scoring.intervals import independent_stretches
 from wsp_experiments.scoring.metrics import AT_OUTAGE
 from wsp_experiments.scoring.outage_floor import outage_floor
-from wsp_experiments.scoring.power_at_outage import OutageScore, checked_target, score_at_outage
+from wsp_experiments.scoring.power_at_outage import OutageScore, score_at_outage
 from wsp_experiments.scoring.results import BatteryHistory, Evaluation
 
 _MOST_EPISODES = 1_000_000

@@ -5,43 +5,18 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from wsp_agents import Agent
 from wsp_agents.interface.adapters import AgentWarning
 from wsp_agents.interface.dial import Dial
-from wsp_env import InputError, Radio
-from wsp_env.toolkit import Task
+from wsp_env import Radio
 from wsp_experiments.scoring.intervals import intervals
 from wsp_experiments.scoring.outage_curves import Curve, Point, Reading, read_curve, sample_curve
 from wsp_experiments.scoring.outage_floor import describe_floor
 
 POWER_OFFSET = "power offset (dB)"  # the dial of an agent that has none of its own
 FEW_WITH_OUTAGES = 30  # episodes, at the setting that meets the target
-
-
-def checked_target(outage: Any, task: Task) -> float:
-    """The target outage rate, if it means something in this task."""
-    if isinstance(outage, bool) or not isinstance(outage, int | float | np.number):
-        raise InputError(f"outage must be a number, such as 0.01 for 1%, not {outage!r}.")
-    if not 0 < outage < 1:
-        reason = (
-            "Silence would meet a target of 1 or more."
-            if outage >= 1
-            else "No number of episodes can show that outages never happen."
-        )
-        raise InputError(
-            f"outage is a share of the links above 0 and below 1, such as 0.01 for 1%, not "
-            f"{outage:g}. {reason}"
-        )
-    if not task.control.sets_powers:
-        raise InputError(
-            f"outage does not apply to {task.name.title()}, whose agent sets no powers and so "
-            "cannot trade power for outage. Use the task allocation, joint or margins, or vary "
-            "the scenario's fade_margin_db and read outage_rate."
-        )
-    return float(outage)
 
 
 class OutageScore(NamedTuple):

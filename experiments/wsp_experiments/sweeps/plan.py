@@ -11,6 +11,7 @@ from typing import Any
 import gymnasium as gym
 
 from wsp_agents import make_agent
+from wsp_agents.interface.dial import checked_target
 from wsp_agents.registry import saved_files
 from wsp_agents.training import runs, settings
 from wsp_env import Scenario, load_scenario
@@ -18,7 +19,6 @@ from wsp_env.errors import InputError, require
 from wsp_env.tasks import find_task
 from wsp_env.toolkit import ENTRY_POINT_GROUP, Codings, file_tables
 from wsp_experiments.scoring.agents import with_default_margin
-from wsp_experiments.scoring.power_at_outage import checked_target
 from wsp_experiments.sweeps.cell import AGENT, SCENARIO_FILES, Cell
 from wsp_experiments.sweeps.grid import Grid, GridPoint, read_grid
 from wsp_experiments.sweeps.software import (

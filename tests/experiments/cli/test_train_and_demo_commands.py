@@ -68,3 +68,15 @@ def test_the_demo_never_replaces_someone_elses_run(wsp):
     wsp(TRAIN + " --force")
     assert "no demo wrote" in wsp("demo --out run", status=2)
     assert read_run("run").task == "weights"
+
+
+def test_a_target_outage_is_drawn_beside_the_power_and_passed_on_to_evaluate(wsp):
+    printed = wsp("train --scenario stale --set subframes=10 --outage 0.05 --steps 2048 --out run")
+    run = read_run("run")
+    (power,), (tuning, _, target) = (ax.lines for ax in learning_curve(run).axes)
+    assert 10 ** (power.get_ydata()[-1] / 10 - 3) == pytest.approx(run.curve[-1]["wsp_w"])
+    assert tuning.get_ydata()[-1] == 100 * run.curve[-1]["outage_rate"]
+    assert target.get_ydata()[0] == 5
+    suggestion = next(line for line in printed.splitlines() if line.startswith("  wsp evaluate"))
+    scores = json.loads(wsp(suggestion.strip().removeprefix("wsp") + " --episodes 50 --json"))
+    assert "wsp_at_outage_dbm" in scores["agents"]["run"]

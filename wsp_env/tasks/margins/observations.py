@@ -69,6 +69,11 @@ class HistoryRows(RowEncoder):
             _Part("subframe", "elapsed", "the share of the episode that is done / 4", 0.25),
         )
 
+    @property
+    def features_of_each_hop(self) -> list[str]:
+        """A row begins with these, each for the four hops in turn."""
+        return [part.name or part.source for part, place in self._columns() if HOPS[0] in place]
+
     @staticmethod
     def row_labels(scenario: Scenario) -> list[str]:
         """See `RowEncoder`."""

@@ -27,7 +27,12 @@ def train(
         str | None, typer.Option(help="ppo (default), a2c, sac, td3, ddpg or dqn.")
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(min=1, help="Subframes to learn from. Default: a million.")
+        int | None,
+        typer.Option(
+            min=1,
+            help="Subframes to learn from. Default: a million, or two where ppo learns the "
+            "priced reward.",
+        ),
     ] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="The run's seed. Default: 0.")] = None,
     imitate: Annotated[
@@ -35,6 +40,10 @@ def train(
     ] = None,
     reward: Annotated[
         str | None, typer.Option(help="A name or module:function. Default: the task's dense one.")
+    ] = None,
+    outage: Annotated[
+        float | None,
+        typer.Option(help="Learn the least mean WSP at this outage rate, such as 0.01."),
     ] = None,
     weight_policy: WeightPolicyName = None,
     channel: ChannelName = None,
@@ -77,6 +86,7 @@ def train(
         seed=seed,
         imitate=imitate,
         reward=reward,
+        outage=outage,
         weight_policy=weight_policy,
         channel=channel,
         harvest=harvest,
@@ -95,4 +105,6 @@ def train(
     words = ["wsp", "evaluate", "--task", run.task, "--scenario", str(out / "scenario.toml")]
     for key in DYNAMICS_OPTIONS:
         words += [f"--{key.replace('_', '-')}", name] if (name := getattr(run, key)) else []
-    print(" ", shlex.join([*words, "--agent", "reference", "--agent", str(out)]))
+    baseline = "margin:6" if run.outage else "reference"
+    words += ["--outage", str(run.outage)] if run.outage else []
+    print(" ", shlex.join([*words, "--agent", baseline, "--agent", str(out)]))
