@@ -31,6 +31,7 @@ class Training(_Table):
 
     steps: Annotated[int, Field(ge=1)] = 1_000_000
     imitate: Annotated[int, Field(ge=0)] = 0
+    outage: float | None = None
     reward: str | list[str] | None = None
     hyperparameters: dict[str, Any] = {}
 
@@ -42,7 +43,7 @@ class Training(_Table):
     def at(self, values: dict[str, Any]) -> dict[str, Any]:
         """The arguments of `train`, with one of `values` for each of the `axes`."""
         changes = {short_key(key): value for key, value in values.items() if key != "reward"}
-        return self.model_dump() | {
+        return self.model_dump(exclude_none=True) | {
             "reward": values.get("reward", self.reward),
             "hyperparameters": self.hyperparameters | changes,
         }

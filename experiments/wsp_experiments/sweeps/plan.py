@@ -146,6 +146,8 @@ def _check_training(point: GridPoint, scenario: Scenario, asked: dict[str, Any])
     """Refuse what `train` would. Returns the id that it learns in."""
     changes, imitated = asked["hyperparameters"], asked["imitate"] > 0
     codings = settings.training_codings(point.agent, point.task, scenario, asked["reward"])
+    if "outage" in asked:
+        checked_target(asked["outage"], codings.task)
     require("stable_baselines3", "rl")
     settings.check_changes(point.agent, changes)
     settings.choose_settings(point.agent, codings, asked["steps"], imitated, changes)

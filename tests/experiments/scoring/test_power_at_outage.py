@@ -17,6 +17,7 @@ from wsp_experiments.scoring.score_tables import table_files
 from wsp_experiments.sweeps import tables
 from wsp_experiments.sweeps.api import run_sweep
 from wsp_experiments.sweeps.grid import Grid
+from wsp_experiments.sweeps.plan import make_plan
 
 SCORE = "wsp_at_outage_dbm"
 SMALL = {"episodes": 40, "subframes": 20}
@@ -148,3 +149,15 @@ def test_a_sweep_scores_as_evaluate_does_and_draws_each_seed(tmp_path):
     )
     assert set(drawn["seed"]) == {0, 1}
     pd.testing.assert_frame_equal(drawn, again)
+
+
+def test_a_sweep_trains_for_a_target_only_where_its_training_table_says_so(tmp_path):
+    def cell(text):
+        file = tmp_path / "sweep.toml"
+        file.write_text(f'scenarios = "stale"\nalgorithms = "ppo"\noutage = 0.05\n{text}')
+        return make_plan(file).cells[0][1]
+
+    assert "outage" not in cell("").training
+    assert cell("training.outage = 0.01").training["outage"] == 0.01
+    with pytest.raises(InputError, match="above 0"):
+        cell("training.outage = 0")
