@@ -33,6 +33,10 @@ REPORTS_DRAWN = {
     "report.error_db": (0, 0.5, 1, 1, 2, 3),
     "report.quantisation_db": (0, 1, 1, 2),
 }
+# The defaults that a stored scenario does not spell out.
+_LEFT_OUT = dict(dotted_items(Scenario().model_dump(mode="json"))) | dict.fromkeys(
+    key for key, _ in dotted_items(Scenario().to_dict())
+)
 
 
 class TransferWarning(AgentWarning):
@@ -147,11 +151,8 @@ def _never_drawn(made_for: dict[str, Any], env: Any) -> list[str]:
 def differences(recorded: Mapping[str, Any], asked: Mapping[str, Any]) -> list[str]:
     """Each key whose value differs, as `key = recorded (here asked)`."""
     old, new = dict(dotted_items(dict(recorded))), dict(dotted_items(dict(asked)))
-    return [
-        f"{key} = {old.get(key)} (here {new.get(key)})"
-        for key in old | new
-        if old.get(key) != new.get(key)
-    ]
+    values = {key: [side.get(key, _LEFT_OUT.get(key)) for side in (old, new)] for key in old | new}
+    return [f"{key} = {was} (here {now})" for key, (was, now) in values.items() if was != now]
 
 
 def listed(found: list[str], most: int) -> str:

@@ -11,6 +11,8 @@ from wsp_env.toolkit import RowEncoder, Task
 
 # In the raw ids one unit spans all levels, or 60 dB of weight, so exploration must start narrow.
 _RAW_LOG_STD = {"wsp/Matching-v0": -1.0, "wsp/Weights-v0": -3.0}
+# In Margins one unit is 20 dB or more. Wide exploration drives the agent to the largest margin.
+_ROW_LOG_STD = {"wsp/Margins-v0": -2.0}
 
 
 def _ppo(task: Task, env_id: str, version: Any) -> dict[str, Any]:
@@ -28,7 +30,9 @@ def _ppo(task: Task, env_id: str, version: Any) -> dict[str, Any]:
         "env_kwargs": {"reward": version.dense_reward},
         "policy_kwargs": {
             "net_arch": [128, 128],
-            "log_std_init": _RAW_LOG_STD.get(env_id, -1.5) if raw else -1.0,
+            "log_std_init": _RAW_LOG_STD.get(env_id, -1.5)
+            if raw
+            else _ROW_LOG_STD.get(env_id, -1.0),
         },
     }
 
