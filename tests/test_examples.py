@@ -14,7 +14,7 @@ SHORTENED = {
     "tuning": 1,
 }
 RULES = ("heuristic", "weight_policy")
-PUBLIC = {"wsp_env", "wsp_agents", "wsp_agents.sb3", "wsp_experiments"}
+PUBLIC = {"wsp_env", "wsp_agents", "wsp_agents.sb3", "wsp_agents.training", "wsp_experiments"}
 
 
 @pytest.mark.slow
@@ -33,7 +33,13 @@ def test_a_rule_scores_what_it_states(name, monkeypatch, capsys):
 
 def test_every_example_is_run_and_uses_public_names():
     paths = list(FOLDER.glob("*.py"))
-    assert {path.stem for path in paths} == {*SHORTENED, *RULES, "torchrl_ppo", "sionna_channel"}
+    assert {path.stem for path in paths} == {
+        *SHORTENED,
+        *RULES,
+        "torchrl_ppo",
+        "sionna_channel",
+        "mlflow_logging",
+    }
     for node in (node for path in paths for node in ast.walk(ast.parse(path.read_bytes()))):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("wsp_"):
             assert node.module in PUBLIC

@@ -1,5 +1,7 @@
 """skrl, MO-Gymnasium, SuperSuit, MLflow and Sionna themselves. `make test-slow` installs them."""
 
+import importlib.util
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -12,12 +14,18 @@ from wsp_env.multiagent import parallel_env
 from wsp_experiments import evaluate
 
 pytestmark = pytest.mark.slow
-APART = "make test-slow runs this apart, with the package"
+
+
+def installed(name):
+    """A package that is there but cannot be imported fails the test, and does not skip it."""
+    if importlib.util.find_spec(name) is None:
+        pytest.skip(f"make test-slow runs this apart, with {name}")
+    return importlib.import_module(name)
 
 
 @pytest.mark.filterwarnings("ignore:.*Nothing to render")
 def test_skrl_trains_at_its_defaults_on_the_vector_environment(tmp_path, monkeypatch):
-    pytest.importorskip("skrl", reason=APART)
+    installed("skrl")
     from skrl.agents.torch.ppo import PPO as SkrlPPO
     from skrl.envs.wrappers.torch import wrap_env
     from skrl.memories.torch import RandomMemory
@@ -45,7 +53,7 @@ def test_skrl_trains_at_its_defaults_on_the_vector_environment(tmp_path, monkeyp
 
 @pytest.mark.parametrize("env_id", ["wsp/Joint-v1", "wsp/Rates-v0", "wsp/Margins-v0"])
 def test_mo_gymnasiums_wrappers_scalarise_the_vector_reward_to_wsp(env_id):
-    mo_gym = pytest.importorskip("mo_gymnasium", reason=APART)
+    mo_gym = installed("mo_gymnasium")
 
     def make():
         return mo_gym.make(env_id, reward="vector", weights=(2, 1, 0.5), subframes=6)
@@ -66,7 +74,7 @@ def test_mo_gymnasiums_wrappers_scalarise_the_vector_reward_to_wsp(env_id):
 
 
 def test_a_live_model_from_supersuit_is_scored_as_it_plays():
-    supersuit = pytest.importorskip("supersuit", reason=APART)
+    supersuit = installed("supersuit")
 
     def model_on(pairs):
         vector = supersuit.pettingzoo_env_to_vec_env_v1(pairs)
@@ -88,6 +96,17 @@ def test_a_live_model_from_supersuit_is_scored_as_it_plays():
 
 
 def test_the_shipped_agent_beats_a_fixed_margin_on_sionnas_channel(monkeypatch, capsys):
-    pytest.importorskip("sionna", reason=APART)
+    installed("sionna")
     printed, _ = run_example("sionna_channel", 100, monkeypatch, capsys)
     assert printed[0] > 2
+
+
+def test_the_mlflow_example_logs_the_scores_to_a_local_folder(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+    installed("mlflow")
+    monkeypatch.chdir(tmp_path)
+    printed, stated = run_example("mlflow_logging", None, monkeypatch, capsys)
+    (logged,) = (tmp_path / "mlruns").rglob("metrics/score/regret_db")
+    _, value, step = logged.read_text().splitlines()[-1].split()[:3]
+    assert (float(value), int(step)) == pytest.approx((printed[0], 100_352), abs=0.005)
+    assert printed == pytest.approx(stated, abs=0.3)

@@ -54,6 +54,7 @@ def train(
     resume: bool = False,
     force: bool = False,
     progress: Progress | None = None,
+    callback: Any = None,
     **overrides: Any,
 ) -> Run:
     """Train an agent into the folder `out`, which `make_agent` then takes as a name.
@@ -75,6 +76,7 @@ def train(
         note: any text to keep in the record.
         resume: continue the run in `out` from its checkpoint.
         force: replace the run in `out`.
+        callback: a Stable-Baselines3 callback, or a list of them. One may stop the run early.
 
     `weight_policy`, `channel` and `harvest` are the environment's.
     """
@@ -108,7 +110,7 @@ def train(
 
     from wsp_agents.training.loop import run_training
 
-    return run_training(run, chosen, options, folder, resume, scorings, progress)
+    return run_training(run, chosen, options, folder, resume, scorings, progress, callback)
 
 
 def saved_run(folder: Path) -> Run:

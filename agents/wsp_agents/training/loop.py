@@ -22,6 +22,7 @@ from wsp_agents.training.outage_price import OutagePrice, warn_if_target_is_miss
 from wsp_agents.training.runs import LOGS, Run, untrained_agent
 from wsp_agents.training.settings import ALGORITHMS
 from wsp_agents.training.trial_batches import TrialBatches
+from wsp_agents.training.user_callbacks import WholeRunCallback
 from wsp_agents.training.wrappers import EndReturnWithFrame, MinimalInfoVecEnv
 from wsp_env import Scenario
 from wsp_env.errors import InputError
@@ -39,10 +40,17 @@ def run_training(
     resume: bool,
     scorings: int,
     progress: Callable[[str, int, Run], None] | None,
+    callback: Any,
 ) -> Run:
     """Carry out a validated request. Nothing is written until every part has worked once."""
+    if callback is not None and run.settings.trials:
+        raise InputError(
+            "The priced reward is learnt by a PPO that is not Stable-Baselines3's, and so cannot "
+            "call its callbacks. Follow this run with progress=."
+        )
+    callback = None if callback is None else WholeRunCallback(callback)
     with one_thread():
-        trainer = _Trainer(run, scenario, options, folder, progress or (lambda *_: None))
+        trainer = _Trainer(run, scenario, options, folder, progress or (lambda *_: None), callback)
         if resume:
             trainer.resume()
         else:
@@ -63,9 +71,10 @@ class _Trainer:
         options: dict[str, Any],
         folder: Path,
         progress: Callable[[str, int, Run], None],
+        callback: WholeRunCallback | None,
     ) -> None:
         self.run, self._folder, self._progress = run, folder, progress
-        self._scenario = scenario
+        self._scenario, self._callback = scenario, callback
         options = dict(options)
         self._mix = None if (mix := options.pop("mix")) is None else find_mix(mix, run.mix_version)
         self._env_options = options | {"action_type": ALGORITHMS[run.algo].action_type}
@@ -100,7 +109,7 @@ class _Trainer:
 
     def learn(self, scorings: int) -> None:
         """Learn up to the run's steps, on episodes that it has not met before."""
-        run, model = self.run, self._model
+        run, model, callback = self.run, self._model, self._callback
         size = run.settings.steps_per_update
         updates = -(-run.steps // size)
         first_seed = self._seed(_EPISODES, run.steps_done)
@@ -115,13 +124,18 @@ class _Trainer:
             self._log_scores()
             for update in range(run.steps_done // size, updates):
                 follow_schedule(model, run.settings, update / updates)
-                model.learn(size, log_interval=None, reset_num_timesteps=False)
+                model.learn(size, callback=callback, log_interval=None, reset_num_timesteps=False)
+                has_stopped = callback is not None and callback.has_stopped
                 if _is_due(update, updates, _LOG_POINTS):
                     model.dump_logs()
-                if _is_due(update, updates, scorings):
+                if has_stopped or _is_due(update, updates, scorings):
                     self._score_and_save()
                     self._log_scores()
                 self._progress("training", min(model.num_timesteps, run.steps), self.run)
+                if has_stopped:
+                    break
+            if callback is not None:
+                callback.finish()
         except ValueError:
             self._check_finite()
             raise
@@ -130,7 +144,7 @@ class _Trainer:
 
     def _make_env(self, num_envs: int) -> SpectrumVecEnv:
         env = make_sb3_env(self.run.env_id, num_envs, scenario=self._scenario, **self._env_options)
-        return MinimalInfoVecEnv(env.native)
+        return MinimalInfoVecEnv(env.native) if self._callback is None else env
 
     def _make_model(self) -> None:
         run, seed = self.run, self._seed(_NETWORKS) % 2**32
