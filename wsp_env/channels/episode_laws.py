@@ -54,7 +54,7 @@ def draw_laws(
         place, draws = uniform(episode_draws(buffer, b, LAWS))
         laws.speed_m_s[b] = slowest * (fastest / slowest) ** place if slowest else fastest * place
         for m, n, k in np.ndindex(link_of_hop.shape if laws.rician_share else (0, 0, 0)):
-            chance, own = uniform(derive(draws, link_of_hop[m, n, k]))
+            chance, own = uniform(derive(draws, int(link_of_hop[m, n, k])))
             k_db = least_db + (most_db - least_db) * uniform(own)[0]
             laws.k_factor_db[b, m, n, k] = k_db = k_db if chance < laws.rician_share else -np.inf
             scattered_share = 1 / (1 + 10 ** (k_db / 10))

@@ -78,7 +78,7 @@ class Task:
 
     def mechanisms_in(self, scenario: Scenario) -> list[type[Mechanism]]:
         """The common ones, the task's own, then those that only some scenarios have."""
-        every = *COMMON_MECHANISMS, *self.mechanisms, *OPTIONAL_MECHANISMS
+        every: list[type[Mechanism]] = [*COMMON_MECHANISMS, *self.mechanisms, *OPTIONAL_MECHANISMS]
         return [mechanism for mechanism in every if mechanism.is_in(scenario)]
 
     def layout(self, scenario: Scenario) -> Layout:

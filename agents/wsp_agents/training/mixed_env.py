@@ -78,7 +78,7 @@ class _ScenarioBatch:
 
     def rows_cut_by_death(self) -> Iterator[tuple[int, np.ndarray]]:
         """Each row whose last step was truncated by a death, with its final observation."""
-        for b in np.flatnonzero(self._truncated):
+        for b in np.flatnonzero(self._truncated).tolist():
             if self._infos["final_info"]["depleted"][b] >= 0:
                 rows = self._layout.split(torch.from_numpy(self._infos["final_obs"][b][None]))
                 yield from enumerate(rows[0].numpy(), b * self._layout.number)

@@ -1,5 +1,7 @@
 """The figure of mean WSP against outage rate, with a curve for each agent."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -25,7 +27,7 @@ def power_against_outage(table: pd.DataFrame, styles: LineStyles, title: str) ->
             ax.plot(0, least, transform=ax.get_yaxis_transform(), clip_on=False, **line)
             ax.update_datalim([(target, least)])
     ax.axvline(target, color="0.4", linewidth=0.7, zorder=1)
-    beside = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
+    beside: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
     ax.annotate(f"target {100 * target:g}%", (target, 0), (-2, 3), ha="right", fontsize=8, **beside)
     shown = [target / 3, target * 2, *table["outage_rate"][table["outage_rate"] > 0]]
     ax.set(xscale="log", xlim=(min(shown) / 1.5, min(max(shown) * 1.5, 1.2)))

@@ -6,7 +6,7 @@ Each feature is a raw entry, shifted and scaled. So the rows decode without a ra
 import itertools
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -129,13 +129,10 @@ class HistoryRows(RowEncoder):
 
     def _columns(self) -> Iterator[tuple[_Part, tuple[str, ...]]]:
         """Each feature of a row, with its place along the entry's axes other than the pair's."""
+        labels: dict[Any, Any] = {"hop": HOPS, "node": _ROLES}
         for part in self._parts:
             axes = self.layout.entries[part.source].axes
-            own = [
-                {"hop": HOPS, "node": _ROLES}.get(a, a)
-                for a in axes
-                if a not in ("primary", "secondary")
-            ]
+            own = [labels.get(a, a) for a in axes if a not in ("primary", "secondary")]
             yield from ((part, place) for place in itertools.product(*own))
 
     @cached_property
