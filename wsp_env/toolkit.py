@@ -15,7 +15,7 @@ from wsp_env.envs.core import DYNAMICS_OPTIONS, INFO_KEYS, RESET_INFO
 from wsp_env.envs.episodes import play_episodes
 from wsp_env.envs.trials import try_actions
 from wsp_env.envs.vector import SpectrumVectorEnv
-from wsp_env.physics.link import LN2, PP, PS, RATE_TOLERANCE, SP, SS
+from wsp_env.physics.link import LN2, PP, PS, RATE_TOLERANCE, SP, SS, PairAllocation, make_pair
 from wsp_env.physics.protocols import PROTOCOLS
 from wsp_env.physics.radio import dbm_to_w
 from wsp_env.plugins import call_with_numbers, load_factory
@@ -29,10 +29,14 @@ from wsp_env.simulator.weight_policy import (
     make_weight_policy,
     weight_policy_names,
 )
+from wsp_env.solvers.allocation.grid import Grid, at_full_power, demand_of
+from wsp_env.solvers.allocation.one_pair_on_grid import solve_pair
 from wsp_env.solvers.allocation.random import random_levels
+from wsp_env.solvers.pair_solutions import system_model_of
 from wsp_env.tasks.codings import Codings
 from wsp_env.tasks.margins.actions import LEAST_MARGIN_DB, MOST_MARGIN_DB
 from wsp_env.tasks.margins.observations import WIDE_LIMIT, HistoryRows
+from wsp_env.tasks.margins.scheduling import most_rise_of
 from wsp_env.tasks.matching.actions import PRICE_DB
 from wsp_env.tasks.seats import Seats
 from wsp_env.tasks.task import MAX_PAIRS, Task

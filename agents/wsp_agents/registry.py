@@ -22,6 +22,8 @@ from wsp_agents.baselines.auction import Auction
 from wsp_agents.baselines.bayes.agent import Bayes, PricedBayes
 from wsp_agents.baselines.contract import Contract
 from wsp_agents.baselines.fixed_margin import FixedMargin
+from wsp_agents.baselines.olla import Olla
+from wsp_agents.baselines.predictive.agent import Predictive
 from wsp_agents.baselines.threshold.agent import Threshold
 from wsp_agents.external.find_codings import agent_from_description
 from wsp_agents.external.model_files import ModelFiles, find_files, load_model
@@ -66,6 +68,8 @@ _BUILT_IN = {
     "margin": [_BuiltIn(Margin, _SCHEDULING), _BuiltIn(FixedMargin, ("margins",))],
     "bayes": [_BuiltIn(Bayes, _SCHEDULING)],
     "priced_bayes": [_BuiltIn(PricedBayes, _SCHEDULING)],
+    "olla": [_BuiltIn(Olla, ("margins",))],
+    "predictive": [_BuiltIn(Predictive, ("margins",))],
     "auction": [_BuiltIn(Auction, _SCHEDULING)],
     "contract": [_BuiltIn(Contract, _SCHEDULING)],
     "threshold": [_BuiltIn(Threshold, ("rates",))],

@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
+from wsp_agents.baselines.tuning import make_pilot
 from wsp_agents.interface.agent import Agent
 from wsp_agents.interface.dial import Dial
 from wsp_env import Scenario, match
 from wsp_env.toolkit import default_outage_price
 
-_PILOT_PAIRS, _PILOT_ROUNDS = 1024, 3
+_PILOT_ROUNDS = 3
 # Near 1% outage, price × outage rate is about this share of the mean WSP on the built-in scenarios.
 _OUTAGE_COST_SHARE = 0.7
 _RANGE_DB = 60.0  # of the dial, on either side of the environment's default price
@@ -36,14 +36,16 @@ def cheapest_matching(paired: np.ndarray, apart: np.ndarray) -> np.ndarray:
     return np.where(saves, partner, -1)
 
 
+def price_span_db(scenario: Scenario) -> tuple[float, float]:
+    """The least and the most price that are tried, in dB over 1 W."""
+    usual = _db(default_outage_price(scenario))
+    return usual - _RANGE_DB, usual + _RANGE_DB
+
+
 def price_dial(env: Any, at_price: Callable[[float], Agent], target_outage: float) -> Dial:
     """The price in dB over 1 W. The first guess comes from a few subframes of the tune stream."""
-    scenario, codings = env.scenario, env.codings
-    copies = max(_PILOT_PAIRS // (scenario.primaries * scenario.secondaries), 1)
-    options = {"scenario": scenario, "action_type": codings.action_type, "stream": "tune"}
-    pilot: Any = gym.make_vec(gym.spec(codings.env_id), copies, **options)
-    price_w = default_outage_price(scenario)
-    least, most = _db(price_w) - _RANGE_DB, _db(price_w) + _RANGE_DB
+    pilot, (least, most) = make_pilot(env), price_span_db(env.scenario)
+    price_w = default_outage_price(env.scenario)
     for _ in range(_PILOT_ROUNDS):
         pilot.step(at_price(price_w).predict(pilot.reset(seed=0)[0])[0])
         price_w = _OUTAGE_COST_SHARE * pilot.last_subframe.wsp.mean() / target_outage

@@ -32,7 +32,7 @@ class ScheduleWithMargins(SubframeOutages):
         )
         self._with_margins = solutions = solutions._replace(derating=np.zeros(shape))
         arrays = self.setup.decision.margins_db, solutions.gains, solutions.derating
-        settings = scenario.derating, _most_rise(scenario)
+        settings = scenario.derating, most_rise_of(scenario)
         mean_at = self.setup.layout.start("mean_gain_to_noise")
         flat = (array.reshape(len(array), -1) for array in (network.reported_gains, *arrays))
         yield Stage.SCHEDULE, _apply_margins.bind(network, *settings, mean_at, *flat)
@@ -49,7 +49,7 @@ class ScheduleWithMargins(SubframeOutages):
         return "The lifetime bound is for the weights task; a negative margin can leave links out."
 
 
-def _most_rise(scenario: Scenario) -> float:
+def most_rise_of(scenario: Scenario) -> float:
     """By what factor a true gain may exceed its report: three standard errors, if current."""
     report = scenario.report
     if report.delay or report.period > 1:

@@ -69,20 +69,26 @@ def _within(chances: np.ndarray, gain: np.ndarray, k: int, x: float) -> float:
 
 
 @inline
-def _below(chances: np.ndarray, gain: np.ndarray, x: float) -> float:
+def chance_below(chances: np.ndarray, gain: np.ndarray, x: float) -> float:
     """The chance that a gain is below `x`."""
     return _within(chances, gain, _cell(gain, x), x)
 
 
 @subroutine
-def _combined(
-    chances: np.ndarray, gains: np.ndarray, p_p: float, p_r: float, snr: float, least_pp: float
+def combined_chance(
+    chances: np.ndarray,
+    pp: np.ndarray,
+    sp: np.ndarray,
+    p_p: float,
+    p_r: float,
+    snr: float,
+    least_pp: float,
 ) -> float:
     """The chance that pp·p_p + sp·p_r reaches `snr`, with pp at least `least_pp`.
 
     Between the quantiles of either gain both distributions are linear, so trapezoids are exact.
     """
-    pp, sp, last = gains[PP], gains[SP], len(chances) - 1
+    last = len(chances) - 1
     start = max(least_pp, (snr - sp[last] * p_r) / p_p)  # below it the relay can never make up
     i, rest = _cell(pp, start), (snr - max(start, pp[0]) * p_p) / p_r
     j = _cell(sp, rest)
@@ -107,16 +113,17 @@ def primary_chance(
 ) -> float:
     """The chance of (2): the relay decodes, and so does the receiver."""
     snr, p_p = levels.snr_p[t], levels.power[i]
-    decodes = 1 - _below(levels.chances, gains[PS], snr / p_p)
+    decodes = 1 - chance_below(levels.chances, gains[PS], snr / p_p)
     if decodes == 0:
         return 0.0
-    return decodes * _combined(levels.chances, gains, p_p, levels.power[j], snr, least_pp)
+    pp, sp = gains[PP], gains[SP]
+    return decodes * combined_chance(levels.chances, pp, sp, p_p, levels.power[j], snr, least_pp)
 
 
 @inline
 def secondary_chance(levels: Levels, gains: np.ndarray, t: int, k: int) -> float:
     """The chance of (3)."""
-    return 1 - _below(levels.chances, gains[SS], levels.snr_s[t] / levels.power[k])
+    return 1 - chance_below(levels.chances, gains[SS], levels.snr_s[t] / levels.power[k])
 
 
 @subroutine
@@ -140,7 +147,7 @@ def _unavoidable(levels: Levels, gains: np.ndarray) -> tuple[float, float]:
             feasible += (reached - later) * primary_chance(levels, gains, t, top, top, 0.0)
             both_ways += (reached - later) * primary_chance(levels, gains, t, top, top, least_pp)
         later = reached
-    one_lost = max(1 - _below(levels.chances, gains[PP], least_pp) - both_ways, 0.0)
+    one_lost = max(1 - chance_below(levels.chances, gains[PP], least_pp) - both_ways, 0.0)
     return one_lost, max(1 - feasible - one_lost, 0.0)
 
 
