@@ -74,7 +74,7 @@ class RowActor(Actor):
         Inputs that are 0 throughout the `sample` start without weight. Should training never show
         them, they then cannot disturb the agent where they do occur.
         """
-        self.network.start_without(~sample.any(axis=0))
+        self.network.start_without(np.count_nonzero(sample, axis=0) == 0)
         single = copy.copy(self)
         single._rows = self._rows._replace(number=1)
         return single

@@ -84,10 +84,10 @@ def train(
     folder = Path(out).expanduser()
     _check_folder(folder, resume, force)
     earlier = saved_run(folder) if resume else None
-    given = {"task": task, "algo": algo, "steps": steps, "seed": seed, "imitate": imitate}
+    given: dict[str, Any] = {"task": task, "algo": algo, "steps": steps, "seed": seed}
     parts = {"reward": reward, "weight_policy": weight_policy, "channel": channel, "mix": mix}
     parts["harvest"] = harvest
-    given |= parts | {"outage": outage}
+    given |= parts | {"imitate": imitate, "outage": outage}
     asked: dict[str, Any] = earlier.model_dump() if earlier else dict.fromkeys(given) | _DEFAULTS
     asked |= {key: value for key, value in given.items() if value is not None}
     if earlier is not None and asked["task"] == earlier.task:

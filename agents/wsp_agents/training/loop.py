@@ -149,16 +149,16 @@ class _Trainer:
     def _make_model(self) -> None:
         run, seed = self.run, self._seed(_NETWORKS) % 2**32
         codings = self._env.native.codings
+        actor: Any = self._actor
         if run.settings.trials:
             batches = TrialBatches(codings, self._mix, run.settings.copies, self._env_options)
             price = OutagePrice(run.outage, self._scenario)
-            self._model = GroupedPPO(self._actor, batches, price, run.settings, seed)
+            self._model = GroupedPPO(actor, batches, price, run.settings, seed)
             return
         undiscounted = run.settings.gamma == 1 and run.reward != "survival"
         is_dense = run.reward == codings.version.dense_reward
         by_frame = codings.task.discount == 1 and (is_dense or undiscounted)
         env: VecEnv = EndReturnWithFrame(self._env) if by_frame else self._env
-        actor: Any = self._actor
         if self._mix:
             env = MixedRowsVecEnv(codings, self._mix, run.settings, by_frame, self._env_options)
             env.seed(seed)

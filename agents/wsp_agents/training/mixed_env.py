@@ -81,7 +81,7 @@ class _ScenarioBatch:
         for b in np.flatnonzero(self._truncated).tolist():
             if self._infos["final_info"]["depleted"][b] >= 0:
                 rows = self._layout.split(torch.from_numpy(self._infos["final_obs"][b][None]))
-                yield from enumerate(rows[0].numpy(), b * self._layout.number)
+                yield from enumerate(rows[0].numpy(), int(b) * self._layout.number)
 
 
 class MixedRowsVecEnv(VecEnv):

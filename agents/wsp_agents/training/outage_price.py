@@ -2,12 +2,14 @@
 
 import math
 import warnings
+from statistics import fmean
 
 from wsp_agents.training.runs import Run
 from wsp_env import Scenario
 from wsp_env.toolkit import default_outage_price
 
-TOLERANCE = 0.2  # a run meets its target if it ends within this share of it
+_TOLERANCE = 0.2  # a run meets its target if it ends within this share of it
+_JUDGED = 0.2  # the share of a run, at its end, whose outages are counted for that
 _LEAST, _MOST = 1e-9, 1e3  # of `per_link`
 _ASCENT = 0.12  # the step of the price's logarithm, at twice the target and the first learning rate
 _HEAD_START = 0.08  # the share of a run in which the untrained agent's outages move no price
@@ -58,7 +60,7 @@ class OutagePrice:
         """The price in watts, and the outage rate of the training episodes since the last call."""
         rates, self._rates = self._rates, []
         price = {"outage_price": self.per_link * self._unit_w}
-        return price | ({"training_outage_rate": sum(rates) / len(rates)} if rates else {})
+        return price | ({"training_outage_rate": fmean(rates)} if rates else {})
 
     def _excess(self, rate: float) -> float:
         """Linear in `rate`, so that chance averages out, and about ±2 at most in the long run."""
@@ -69,8 +71,9 @@ class OutagePrice:
 
 def warn_if_target_is_missed(run: Run) -> None:
     """Judge by the last training episodes, which are far more than the learning curve's."""
-    rate, target = run.curve[-1].get("training_outage_rate"), run.outage
-    if rate is None or target is None or abs(rate - target) <= TOLERANCE * target:
+    late = [point for point in run.curve if point["steps"] > (1 - _JUDGED) * run.steps_done]
+    rate, target = fmean(point["training_outage_rate"] for point in late), run.outage
+    if target is None or abs(rate - target) <= _TOLERANCE * target:
         return
     cure = (
         "The target may lie below the outages that no action of this task can avoid, which "

@@ -82,7 +82,7 @@ def learning_curve(run: Run, metric: str | None = None) -> Figure:
 
 
 def _power_and_outage(run: Run) -> Figure:
-    """Mean WSP above the outage rate and its target. The untrained agent has neither in hand."""
+    """Mean WSP above the outage rate and its target. The untrained agent is left out."""
     curve, figure = pd.DataFrame(run.curve[1:] or run.curve), new_figure(height=3.3)
     ax, below = figure.subplots(2, sharex=True)
     ax.plot(curve["steps"], curve[_POWER].map(_dbm), **_OUTAGES["outage_rate"].line())
@@ -92,6 +92,9 @@ def _power_and_outage(run: Run) -> Figure:
             below.plot(curve["steps"], 100 * curve[key], **style.line())
     if run.outage is not None:
         below.axhline(100 * run.outage, color="black", label="target")
+        # The first training episodes lose so many links that they would flatten the rest.
+        later = [2 * run.outage, *curve["outage_rate"], *curve.get(_IN_TRAINING, [])[1:]]
+        below.set_ylim(0, 110 * max(later))
     below.set(
         xlabel="Training steps", ylabel="Avoidable outage (%)", xlim=(0, None), ylim=(0, None)
     )
@@ -100,9 +103,10 @@ def _power_and_outage(run: Run) -> Figure:
 
 
 def _with_heading(figure: Figure, run: Run) -> Figure:
+    score = last_score(run).replace("outage (", "outage\n(")
     size = f"{run.scenario['primaries']}×{run.scenario['secondaries']} links"
     heading = f"{run.task.title()}, {size}, {run.scoring_episodes} tuning episodes"
-    return finish(figure, f"{heading}\n{last_score(run)}")
+    return finish(figure, f"{heading}\n{score}")
 
 
 def run_charts(run: Run, metrics: Sequence[str] = ()) -> list[Chart]:

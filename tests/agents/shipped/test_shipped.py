@@ -83,6 +83,25 @@ def test_rates_beats_the_even_pace_by_2_db_and_transfers_to_a_network():
     assert scores["gap_db"]["high"] < -1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("links", "episodes", "saving_db"), [(1, 200, 4.5), (4, 30, 3)])
+def test_margins_needs_far_less_power_than_a_fixed_margin(links, episodes, saving_db):
+    size = {"primaries": links, "secondaries": links}
+    result = evaluate("margins", "mobile", ["margin:17", "ppo"], episodes, outage=0.01, **size)
+    assert result.differences["ppo"]["wsp_at_outage_dbm"]["mean"] < -saving_db
+
+
+def test_ppo_plays_a_users_channel_in_margins_as_transfer():
+    class Still:
+        def episode(self, scenario, rng):
+            return np.full((scenario.channel_subframes, 1, 1, 4), 1e6)
+
+    env = gym.make("wsp/Margins-v0", channel=Still())
+    with pytest.warns(TransferWarning, match="channel = None"):
+        agent = make_agent("ppo", env)
+    assert env.step(agent.predict(env.reset(seed=0)[0])[0])[4]["outages"] == 0
+
+
 def test_they_are_small_plain_weights():
     files = [path for name in shipped.shipped_runs() for path in (HOME / name).iterdir()]
     assert {path.name for path in files} == {"run.json", "weights.npz"}
@@ -97,6 +116,8 @@ def test_they_are_small_plain_weights():
         ("joint", {"scenario": "lifetime", "weight_policy": "inverse"}, "joint-varied"),
         ("rates", {"scenario": "deadline"}, "rates-deadline"),
         ("rates", {"scenario": "urban"}, "rates-varied"),
+        ("margins", {"primaries": 4, "secondaries": 4}, "margins-varied"),
+        ("margins", {"geometry.speed_m_s": 20, "report.period": 1}, "margins-varied"),
     ],
 )
 def test_ppo_picks_the_agent_that_suits(task, options, name):
@@ -108,9 +129,9 @@ def test_ppo_picks_the_agent_that_suits(task, options, name):
 
 
 @pytest.mark.filterwarnings("error::wsp_agents.transfer.TransferWarning")
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", [name for name in TASKS if not TASKS[name].control.margins])
 def test_ppo_is_at_home_on_every_built_in_scenario_with_current_reports(task):
-    for name in sorted(set(BUILT_IN) - {"stale"}):
+    for name in sorted(set(BUILT_IN) - {"stale", "mobile"}):
         env = gym.make(TASKS[task].env_ids[-1], scenario=name)
         assert make_agent("ppo", env).predict(env.reset(seed=0)[0])[0] in env.action_space
 
@@ -131,6 +152,7 @@ def test_ppo_plays_a_trace_and_more_primaries_than_secondaries_as_transfer(tmp_p
         ("allocation", {"scenario": "stale", "report.delay": 4}, "ppo", r"delay = 1 \(here 4\)"),
         ("joint", {"protocol": "af"}, "ppo", r"protocol = df \(here af\).*ppo:joint-varied"),
         ("weights", {"report.error_db": 1}, "ppo", "No shipped ppo agent suits"),
+        ("margins", {"scenario": "stale"}, "ppo", r"history = 8 \(here 1\)"),
         ("matching", {}, "ppo:joint-network", "Choose from: ppo:matching-network"),
     ],
 )
@@ -158,7 +180,7 @@ def test_the_documented_command_asks_for_the_shipped_run(name, tmp_path, monkeyp
     monkeypatch.setattr(loop, "run_training", stop)
     monkeypatch.chdir(tmp_path)
     CliRunner().invoke(app, shlex.split(command))
-    keys = {"env_id", "algo", "steps", "imitate", "seed", "reward", "mix", "settings"}
+    keys = {"env_id", "algo", "steps", "imitate", "seed", "reward", "outage", "mix", "settings"}
     recorded = shipped.shipped_runs()[name]
     assert asked[0].model_dump(include=keys) == recorded.model_dump(include=keys)
     assert load_scenario(asked[0].scenario) == load_scenario(recorded.scenario)
