@@ -1,14 +1,14 @@
 """A hash of everything that decides a kernel's machine code.
 
 It covers the functions and constants that the kernel reaches, as they stand in memory, and the
-classes in its signature. For a user's kernel it also covers the sources of their modules and of all
-that those import, because no name leads from a function to an overload of it. This project defines
-no overloads, so a change to one of its modules recompiles only the kernels that it reaches.
+classes in its signature. No name leads from a function to a Numba overload of it, so no key can
+cover one. This project defines none, but users may, so a kernel that reaches their code has no key.
 """
 
 import enum
 import hashlib
 import sys
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -17,24 +17,31 @@ import numba
 import numpy as np
 
 from wsp_env.compilation.interpreted import names_in
-from wsp_env.compilation.sources import UncacheableError, is_library, package_of, source_hashes
 
+_OWN_PACKAGES = {"wsp_env", "wsp_agents", "wsp_experiments"}
+_LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}  # known by their versions
+_COMPILER = [  # how kernels are compiled, which their own code does not show
+    Path(__file__).with_name(name).read_bytes() for name in ("kernels.py", "numba_internals.py")
+]
 _PLAIN = (bool, int, float, complex, str, bytes, slice, np.dtype, np.ufunc)
 _FIRST_SEEN: dict[FunctionType, str] = {}
+
+
+class UncacheableError(Exception):
+    """No key can describe this kernel, so it is compiled in each process."""
 
 
 def cache_key(function: FunctionType, types: tuple[Any, ...], target: str) -> str:
     """The key for these argument types, on the processor and settings that `target` describes."""
     reached = _Reached()
-    reached.own_packages |= {"wsp_env", package_of(function.__module__)}
     described = [reached.describe(function), reached.describe(types)]
-    modules = {"wsp_env.compilation.kernels"}
+    if function not in reached.definitions:  # a user's module is named like a library
+        raise UncacheableError
     for definition in reached.definitions:  # the list grows while it is read
         described.append(reached.contents(definition))
-        modules.add(definition.__module__)
-    versions = sys.version, sys.flags.optimize, reached.versions
-    sources = source_hashes(modules, reached.own_packages)
-    return hashlib.sha256(repr((versions, target, described, sources)).encode()).hexdigest()[:32]
+    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    whole = versions, sys.flags.optimize, _COMPILER, target, described
+    return hashlib.sha256(repr(whole).encode()).hexdigest()[:32]
 
 
 class _Reached:
@@ -42,8 +49,6 @@ class _Reached:
 
     def __init__(self) -> None:
         self.definitions: list[Any] = []  # functions and classes
-        self.own_packages: set[str] = set()  # those that define kernels or NamedTuples
-        self.versions = {library.__name__: library.__version__ for library in (numba, llvmlite, np)}
 
     def describe(self, value: Any) -> str:
         """A function or class is described by its name, and joins `definitions`."""
@@ -68,7 +73,6 @@ class _Reached:
         if isinstance(value, FunctionType | type):
             return self._name(value)
         if wrapped := getattr(value, "py_func", None) or getattr(value, "__wrapped__", None):
-            self._own(wrapped)
             return self.describe((getattr(value, "__name__", ""), wrapped))
         return repr((type(value).__name__, getattr(value, "__name__", None)))
 
@@ -97,17 +101,9 @@ class _Reached:
         return self.describe((code.co_code, code.co_names, code.co_varnames, constants))
 
     def _name(self, definition: Any) -> str:
-        module = definition.__module__ or "builtins"
-        if hasattr(definition, "_fields"):
-            self._own(definition)
-        package = package_of(module)
-        if package not in self.own_packages and is_library(package):
-            self.versions[package] = getattr(sys.modules.get(package), "__version__", "")
-        elif definition not in self.definitions:
+        package = str(definition.__module__).partition(".")[0]
+        if package not in _OWN_PACKAGES | _LIBRARIES:
+            raise UncacheableError
+        if package in _OWN_PACKAGES and definition not in self.definitions:
             self.definitions.append(definition)
-        return f"{module}.{definition.__qualname__}"
-
-    def _own(self, definition: Any) -> None:
-        package = package_of(getattr(definition, "__module__", None) or "builtins")
-        if package not in sys.stdlib_module_names and package not in ("numba", "numpy"):
-            self.own_packages.add(package)
+        return f"{definition.__module__}.{definition.__qualname__}"

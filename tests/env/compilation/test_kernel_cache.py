@@ -34,7 +34,7 @@ ONE = "from mine.absolute import run; print(run(1))"
 
 
 class Project:
-    """A user's package of kernels, with a cache of its own."""
+    """A package of kernels with a cache of its own, which counts as the project's by default."""
 
     def __init__(self, folder):
         self.folder, self.cache = folder / "checkout", folder / "cache"
@@ -46,13 +46,15 @@ class Project:
         for name, text in modules.items():
             (self.folder / "mine" / f"{name}.py").write_text(text)
 
-    def run(self, code, **variables):
+    def run(self, code, is_users=False, **variables):
         """What the code prints, and whether Numba's compiler ran for it."""
         watch = (
             "import atexit, numba.core.event as event\n"
             "passes = event.RecordingListener(); event.register('numba:run_pass', passes)\n"
             "atexit.register(lambda: print(bool(passes.buffer)))\n"
         )
+        if not is_users:
+            watch += "from wsp_env.compilation import cache_key as k; k._OWN_PACKAGES.add('mine')\n"
         variables |= {"NUMBA_CACHE_DIR": str(self.cache), "PYTHONSAFEPATH": ""}
         command, environment = [sys.executable, "-Bc", watch + code], os.environ | variables
         done = subprocess.run(
@@ -100,7 +102,7 @@ def test_another_path_and_other_comments_reuse_the_cache(project, tmp_path):
     assert project.run(ONE) == ("2", False)
 
 
-def test_an_overload_chosen_by_a_named_tuple_in_the_signature_is_part_of_the_key(project):
+def test_a_users_kernel_is_not_cached_and_so_follows_its_overloads(project):
     piece = """
 from typing import NamedTuple
 from numba.extending import overload
@@ -118,12 +120,19 @@ def _(piece):
     project.write(piece=piece, step=step)
     load = "from mine.piece import Piece; from mine.step import run; import mine.constants\n"
     call = "print(run((0.5, (Piece(1),))))"
-    assert [project.run(load + call) for _ in range(2)] == [("2", True), ("2", False)]
+    assert project.run(load + call, is_users=True) == ("2", True)
     project.write(constants="GAIN = 3")
-    assert project.run(load + call) == ("3", True)
-    edit = "import pathlib; pathlib.Path('mine/constants.py').write_text('GAIN = 4')\n"
-    assert project.run(load + edit + call)[0] == "3"
-    assert project.run(load + call)[0] == "4"
+    assert project.run(load + call, is_users=True) == ("3", True)
+    assert not project.files()
+
+
+def test_a_kernel_that_is_given_a_users_class_is_not_cached(project):
+    project.write(first=KERNEL.format("", "len"))
+    code = "from typing import NamedTuple; from mine.first import run\n"
+    assert project.run(code + "print(run(NamedTuple('Users', [('a', int)])(1)))") == ("1", True)
+    assert not project.files()
+    assert project.run(code + "print(run((1,)))") == ("1", True)
+    assert project.files()
 
 
 def test_closures_that_separate_processes_cached_stay_apart(project):

@@ -1,15 +1,23 @@
 """Each private part of Numba that is in use still works, and its loss would only cost time."""
 
+import importlib
+import pkgutil
 import types
 
 import numba
 import numpy as np
 import pytest
+from numba.extending import is_jitted
 
-from wsp_env.compilation import cache_files, numba_internals, sources
+import wsp_agents.baselines
+import wsp_agents.weight_policies
+import wsp_env
+from wsp_env.compilation import cache, cache_key, numba_internals
 from wsp_env.compilation.kernels import inline, kernel, resolve
 from wsp_env.compilation.numba_internals import SlowKernelsWarning
+from wsp_env.compilation.programs import StepKernel
 
+OWN_PACKAGES = cache_key._OWN_PACKAGES
 pytestmark = pytest.mark.filterwarnings(
     "error::wsp_env.compilation.numba_internals.SlowKernelsWarning"
 )
@@ -17,8 +25,8 @@ pytestmark = pytest.mark.filterwarnings(
 
 @pytest.fixture(autouse=True)
 def _empty_cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache_files, "_folders", lambda: ([tmp_path], tmp_path))
-    monkeypatch.setattr(sources, "_STARTED", float("inf"))
+    monkeypatch.setattr(cache, "_folders", lambda: ([tmp_path], tmp_path))
+    monkeypatch.setattr(cache_key, "_OWN_PACKAGES", {"wsp_env", __name__.partition(".")[0]})
 
 
 def make():
@@ -33,6 +41,21 @@ def test_a_stored_kernel_is_loaded_and_can_be_called_by_another():
     assert loaded(2) == 10
     assert numba.njit(lambda x: loaded(x) + 1)(2) == 11
     assert not callee._bare.signatures
+
+
+def test_every_kernel_of_the_project_can_be_cached(monkeypatch):
+    """One that came to name another library would be compiled in every process, without a word."""
+    monkeypatch.setattr(cache_key, "_OWN_PACKAGES", OWN_PACKAGES)
+    monkeypatch.setattr(cache_key, "_FIRST_SEEN", {})
+    kernels = {
+        getattr(value, "from_python", value)
+        for package in (wsp_env, wsp_agents.baselines, wsp_agents.weight_policies)
+        for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+        for value in vars(importlib.import_module(found.name)).values()
+        if isinstance(value, StepKernel) or is_jitted(value)
+    }
+    functions = {found.py_func for found in kernels}
+    assert len({cache_key.cache_key(f, (), "") for f in functions}) == len(functions) > 20
 
 
 def test_a_callee_is_compiled_once_and_without_wrappers():
