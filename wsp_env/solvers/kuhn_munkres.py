@@ -154,7 +154,7 @@ def solve(matcher: Matcher) -> bool:
             _open_search(matcher, root)
         n = _nearest(matcher, unsettled)
         if n == UNMATCHED:
-            n, at.all_matched = _give_way(matcher, root, unsettled), False
+            n, at.all_matched = _unmatch_a_row(matcher, root, unsettled), False
         elif matcher.is_bound[_at(matcher.reached_from[_at(n)]), _at(n)]:
             at.root, at.unsettled, at.distance = root, unsettled, distance
             at.waiting, at.row, at.column = True, matcher.reached_from[n], n
@@ -256,7 +256,7 @@ def _settle(matcher: Matcher, n: np.uint64, end: np.uint64) -> int:
 
 
 @inline
-def _give_way(matcher: Matcher, root: int, unsettled: int) -> int:
+def _unmatch_a_row(matcher: Matcher, root: int, unsettled: int) -> int:
     """No column is free: unmatch the reached row that loses least, and return its column.
 
     That row has no edge left in the residual graph, so it stays unmatched in the optimum.
@@ -297,7 +297,7 @@ def _augment(matcher: Matcher, n: int) -> None:
 def _forbid_outliers(matcher: Matcher) -> bool:
     """Forbid the pairs that cost far more than the whole matching. Returns whether there were any.
 
-    One that was matched and then gave way has left its size in the potentials, where it rounds
+    One that was matched and then unmatched has left its size in the potentials, where it rounds
     away the differences between small costs.
     """
     at, cost, total = matcher.progress[0], matcher.cost, 0.0

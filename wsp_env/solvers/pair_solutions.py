@@ -189,19 +189,19 @@ def _match_many(
     unsolved pair might have. The result is that of solving every pair, ties included.
     """
     at, secondaries = matcher.progress[0], allocations.shape[1]
-    dearest, asked = most_wsp(model.grid, pairs.weights), 0
-    _bound_costs(model, pairs, dearest, matcher)
-    _note_costs(pairs, allocations, matcher)
+    highest_wsp, asked = most_wsp(model.grid, pairs.weights), 0
+    _bound_costs(model, pairs, highest_wsp, matcher)
+    _copy_solved_costs(pairs, allocations, matcher)
     while True:
         done = solve(matcher)
-        if done and at.outlying >= dearest:
+        if done and at.outlying >= highest_wsp:
             break
         asked += 1
         if done or 2 * asked > (at.root + 4) * secondaries:
             for m in range(len(partner)):
                 _solve_row(model, pairs, m, 0, secondaries)
-            _note_costs(pairs, allocations, matcher)
-            dearest = 0.0
+            _copy_solved_costs(pairs, allocations, matcher)
+            highest_wsp = 0.0
         else:
             m, n = at.row, at.column
             ensure_solved(model, pairs, m, n)
@@ -212,7 +212,7 @@ def _match_many(
 
 @inline
 def _bound_costs(
-    model: SystemModel, pairs: PairSolutions, dearest: float, matcher: Matcher
+    model: SystemModel, pairs: PairSolutions, highest_wsp: float, matcher: Matcher
 ) -> None:
     """Price each primary alone, and bound each pair.
 
@@ -233,11 +233,11 @@ def _bound_costs(
             price_p[n], price_s[n], chord[n] = snr_prices(pair, model.grid)
         for n in range(secondaries):
             bound = least_wsp(model.chords, price_p[n], price_s[n], chord[n])
-            cost[n] = np.inf if bound > dearest else bound
+            cost[n] = np.inf if bound > highest_wsp else bound
 
 
 @inline
-def _note_costs(pairs: PairSolutions, allocations: np.ndarray, matcher: Matcher) -> None:
+def _copy_solved_costs(pairs: PairSolutions, allocations: np.ndarray, matcher: Matcher) -> None:
     """Replace the bounds of solved pairs, for a search from the start."""
     matcher.progress[0].waiting = False
     for m in range(allocations.shape[0]):

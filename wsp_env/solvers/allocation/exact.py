@@ -19,24 +19,24 @@ class _Source(NamedTuple):
 
 @inline
 def _staircase(
-    grid: Grid, snr: float, dear: _Source, cheap: _Source, start: float, budget: float
+    grid: Grid, snr: float, costly: _Source, cheap: _Source, start: float, budget: float
 ) -> tuple[float, float]:
-    """The cheapest levels (dear, cheap) that satisfy (6b) for less than `budget`, or zeros.
+    """The cheapest levels (costly, cheap) that satisfy (6b) for less than `budget`, or zeros.
 
-    The dear power climbs from its continuous optimum `start`, straight to each level that lets
+    The costly power climbs from its continuous optimum `start`, straight to each level that lets
     the cheap one drop. The continuous cost only rises on the way, which ends the climb early.
     """
     best = (0.0, 0.0)
     x = round_up(grid, start)
     while True:
-        wanted = max(cheap.least, (snr - dear.gain * x) * cheap.per_gain)
-        if dear.weight * x + cheap.weight * min(wanted, grid.p_max) >= budget:
+        wanted = max(cheap.least, (snr - costly.gain * x) * cheap.per_gain)
+        if costly.weight * x + cheap.weight * min(wanted, grid.p_max) >= budget:
             return best
         y, lower = levels_around(grid, wanted)
-        cost = dear.weight * x + cheap.weight * y
+        cost = costly.weight * x + cheap.weight * y
         if cost < budget:
             best, budget = (x, y), cost
-        following = (snr - cheap.gain * lower) * dear.per_gain
+        following = (snr - cheap.gain * lower) * costly.per_gain
         if lower < cheap.least or following > grid.p_max or x == grid.p_max:
             return best
         x = round_up(grid, max(following, x * (1 + 1e-9)))

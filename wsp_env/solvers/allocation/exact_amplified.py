@@ -31,7 +31,7 @@ def _floor(pair: Pair, price: float, demand: Demand, p_min: float) -> float:
 
 
 @inline
-def _beside(pair: Pair, snr: float, power: float, is_source: bool) -> float:
+def _other_power(pair: Pair, snr: float, power: float, is_source: bool) -> float:
     """What the relay needs beside this power of the PT, or else the PT beside the relay's."""
     if is_source:
         return second_hop_snr(pair, snr, power) * pair.per_sp
@@ -55,7 +55,7 @@ def _climb(
     """
     theta, snr, x = demand.theta, demand.snr_p, round_up(grid, start)
     while True:
-        wanted = min(max(_beside(pair, snr, x, is_source), grid.p_min), grid.p_max)
+        wanted = min(max(_other_power(pair, snr, x, is_source), grid.p_min), grid.p_max)
         p_p, p_r = (x, wanted) if is_source else (wanted, x)
         if allocation_at(pair, theta, p_p, p_r, p_s).wsp >= best.wsp:
             return best
@@ -65,7 +65,7 @@ def _climb(
         best = found if found.wsp < best.wsp else best
         if lower == 0 or x == grid.p_max:
             return best
-        following = _beside(pair, snr, lower, not is_source)
+        following = _other_power(pair, snr, lower, not is_source)
         if following > grid.p_max:
             return best
         x = round_up(grid, max(following, x * (1 + 1e-9)))
