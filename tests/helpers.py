@@ -30,6 +30,16 @@ class Scripted:
         return self.gains[min(self.t, len(self.gains) - 1)]
 
 
+class ScriptedHarvest:
+    """A harvest model that plays the given rows of watts."""
+
+    def __init__(self, rows):
+        self.rows = rows
+
+    def episode(self, scenario, rng):
+        return self.rows
+
+
 def subframes(env, agent, seed=0, steps=10**6):
     """Play an episode of a single environment, and yield (last_subframe, reward, info)."""
     observation, _ = env.reset(seed=seed)

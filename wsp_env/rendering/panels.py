@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.ticker import EngFormatter
 
 from wsp_env.rendering.scene import Scene, in_dbm
 from wsp_env.rendering.style import (
     BASE,
     FAINT,
     FONT,
+    HARVEST,
     MOST_LABELS,
     MOST_ROWS,
     OUTAGE,
@@ -86,7 +88,7 @@ def draw_debts(ax: Axes, scene: Scene) -> None:
 
 
 def draw_batteries(ax: Axes, scene: Scene) -> None:
-    """A bar for each node with a battery."""
+    """A bar for each node with a battery, and a thin one beside it for its last harvest."""
     scenario, nodes = scene.scenario, np.flatnonzero(np.isfinite(scene.charge))
     ax.set(xlim=(-0.5, max(len(nodes), 6) - 0.5), ylim=(0, 1))
     if not len(nodes):
@@ -94,6 +96,11 @@ def draw_batteries(ax: Axes, scene: Scene) -> None:
         return
     names, lowest = scenario.node_names, nodes[scene.charge[nodes].argmin()]
     title = f"Battery left: the least is {names[lowest]}'s {scene.charge[lowest]:.1%}"
+    harvest_j = np.zeros(scenario.nodes) if scene.played is None else scene.played.harvest_j
+    most_j = harvest_j[nodes].max()
+    if scenario.has_harvest:
+        most_w = EngFormatter("W", places=0)(most_j / scenario.subframe_s)
+        title += f". Harvest (purple): up to {most_w}" if most_j else ". No harvest now"
     title_panel(ax, title)
     colours = np.repeat(ROLES, [scenario.primaries, scenario.secondaries, scenario.secondaries])
     depleted = -1 if scene.played is None else scene.played.depleted
@@ -101,6 +108,8 @@ def draw_batteries(ax: Axes, scene: Scene) -> None:
     for x, node in enumerate(nodes):
         boxes.append((x - half, x + half, 0, 1, OUTAGE if node == depleted else FAINT))
         boxes.append((x - half, x + half, 0, scene.charge[node], colours[node]))
+        if harvest_j[node] > 0:
+            boxes.append((x + 0.6 * half, x + half, 0, harvest_j[node] / most_j, HARVEST))
         if len(nodes) <= MOST_LABELS:
             turn = 90 if len(nodes) > MOST_ROWS else 0
             ax.text(x, -0.03, names[node], ha="center", va="top", size=FONT, rotation=turn)

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 PT, SR, ST = ROLES = ("#0072b2", "#e69f00", "#009e73")
 OUTAGE, BASE, FAINT = "#d1192e", "#333333", "#e4e4e4"
 OWED, PALE_OUTAGE = ("#80b8d8", "#80ceb9"), "#f3b5bc"  # paler, to lie under black text
+HARVEST = "#7b3294"
 FONT = 10
 MOST_LABELS = 32  # nodes; more names than this would hide the picture
 MOST_ROWS = 12  # resource blocks that are labelled one by one

@@ -26,6 +26,9 @@ def describe(scene: Scene) -> str:
         lines += _listing("Owed", [f"PT{m}={p:.4g}/{q:.4g}" for m, (p, q) in enumerate(owed)])
     on_battery = np.flatnonzero(np.isfinite(scene.charge))
     lines += _listing("Batteries", [f"{names[i]}={scene.charge[i]:.1%}" for i in on_battery])
+    if s is not None and scene.scenario.has_harvest:
+        total_w = s.harvest_j[on_battery].sum() / scene.scenario.subframe_s
+        lines.append(f"Harvest: {total_w:.3g} W in all")
     return "\n".join(lines) + "\n"
 
 

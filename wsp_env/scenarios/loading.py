@@ -20,7 +20,18 @@ from wsp_env.scenarios.unused import unused_keys, was_set
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
-BUILT_IN = ("paper", "pair", "network", "lifetime", "stale", "deadline", "urban", "lpwan", "mobile")
+BUILT_IN = (
+    "paper",
+    "pair",
+    "network",
+    "lifetime",
+    "stale",
+    "deadline",
+    "urban",
+    "lpwan",
+    "mobile",
+    "harvest",
+)
 
 
 def load_scenario(source: ScenarioSource = "pair", /, **overrides: Any) -> Scenario:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from wsp_agents.baselines.assumptions import typical_scenario
+from wsp_agents.weight_policies.harvest_forecast import affordable_rates_j
 from wsp_agents.weight_policies.simple import battery_capacity_j
 from wsp_env import Observation, Scenario, schedule
 
@@ -28,6 +29,8 @@ class Adaptive:
        every battery that they would drain faster than its charge allows.
     2. Lookahead. Price the reported subframe at the charge that it would leave, so that one
        deep fade does not empty a battery that another node could spare.
+
+    With a harvest, a battery's charge allows more: whatever the coming days are expected to bring.
 
     The only memory is the last weights, which the observation holds.
     """
@@ -54,7 +57,15 @@ class Adaptive:
                 imagined = self._imagine(seen, first, np.full(first.sum(), step))
                 price[first] = self._ascend(price[first], charge[first], imagined, 3 / (6 + step))
         imagined = self._imagine(seen, slice(None), _FIRST_STEPS + seen.subframe)
-        price = self._ascend(price, charge, imagined, _STEP)
+        rates = None
+        if seen.scenario.has_harvest:
+            capacity_j, left = self._capacity_j[on_battery], charge + _RESERVE
+            rates_j = affordable_rates_j(seen, seen.charge_j + _RESERVE * self._capacity_j)
+            rates = rates_j[..., on_battery] / capacity_j
+            # The lookahead raised the price for what was spent. Lower it for what came back.
+            before = np.maximum(left - seen.harvest_j[:, on_battery] / capacity_j, _RESERVE)
+            price = price * (before / left) ** _STEEPNESS
+        price = self._ascend(price, charge, imagined, _STEP, rates)
         return self._weights(self._look_ahead(price, charge, seen.gain_to_noise))
 
     def _imagine(self, seen: Observation, rows: Any, draw: np.ndarray) -> np.ndarray:
@@ -62,12 +73,21 @@ class Adaptive:
         return seen.mean_gain_to_noise[rows, None] * self._fading[draw % len(self._fading)]
 
     def _ascend(
-        self, price: np.ndarray, charge: np.ndarray, imagined: np.ndarray, step: float
+        self,
+        price: np.ndarray,
+        charge: np.ndarray,
+        imagined: np.ndarray,
+        step: float,
+        rates: np.ndarray | None = None,
     ) -> np.ndarray:
+        """`rates` are (B, horizons, batteries): the shares that a harvest lets a subframe take."""
         batch, samples, *shape = imagined.shape
         spent = self._spent(imagined.reshape(-1, *shape), price.repeat(samples, axis=0))
         spent = np.minimum(spent.reshape(batch, samples, -1), charge[:, None]).mean(axis=1)
         left = charge + _RESERVE
+        if rates is not None:  # take those of the lifetime that this spending would give
+            reached = np.einsum("bhn,bn->bh", rates, price) > (price * spent).sum(axis=1)[:, None]
+            left = rates[np.arange(batch), reached[:, :-1].sum(axis=1)]
         even = left * ((price * spent).sum(axis=1) / (price * left).sum(axis=1))[:, None]
         pace = np.divide(spent, even, np.ones_like(spent), where=even > 0)
         return _bounded(price * np.exp(np.minimum(step * (pace - 1), 1)))

@@ -27,6 +27,7 @@ _TARGET_OUTAGE = 0.01  # wherever the report is imperfect and the agent sets pow
 # These add only batteries to `network`, or frames to `pair`. Other tasks would repeat those scores.
 _MADE_FOR: dict[str, Callable[[Task], bool]] = {
     "lifetime": lambda task: task.aim == "lifetime",
+    "harvest": lambda task: task.aim == "lifetime",
     "deadline": lambda task: task.control.rates,
 }
 

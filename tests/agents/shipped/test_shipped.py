@@ -131,7 +131,7 @@ def test_ppo_picks_the_agent_that_suits(task, options, name):
 @pytest.mark.filterwarnings("error::wsp_agents.transfer.TransferWarning")
 @pytest.mark.parametrize("task", [name for name in TASKS if not TASKS[name].control.margins])
 def test_ppo_is_at_home_on_every_built_in_scenario_with_current_reports(task):
-    for name in sorted(set(BUILT_IN) - {"stale", "mobile"}):
+    for name in sorted(set(BUILT_IN) - {"harvest", "stale", "mobile"}):
         env = gym.make(TASKS[task].env_ids[-1], scenario=name)
         assert make_agent("ppo", env).predict(env.reset(seed=0)[0])[0] in env.action_space
 

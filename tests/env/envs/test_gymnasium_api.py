@@ -115,9 +115,9 @@ def test_a_copy_made_mid_episode_continues_identically(make, duplicate):
 def test_observations_stay_in_bounds_that_depend_on_size_alone(env_id, scenario):
     env = gym.make_vec(env_id, 8, scenario=scenario, primaries=2, secondaries=3, subframes=10)
     history = {"history": env.scenario.report.history} if "Margins" in env_id else {}
-    assert (
-        env.single_observation_space == gym.make(env_id, report=history, **SHORT).observation_space
-    )
+    energy = {"harvest_w": float(env.scenario.has_harvest)}
+    other = gym.make(env_id, report=history, energy=energy, **SHORT)
+    assert env.single_observation_space == other.observation_space
     previous, first_info = env.reset(seed=0)
     for _ in range(25):
         observation, reward, _, _, info = env.step(env.action_space.sample())

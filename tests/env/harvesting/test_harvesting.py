@@ -5,7 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from helpers import ALL_IDS, subframes
+from helpers import ALL_IDS, ScriptedHarvest, subframes
 from wsp_agents import make_agent
 from wsp_env import InputError, Scenario, decode_observation, load_scenario
 from wsp_env.multiagent import parallel_env
@@ -21,14 +21,6 @@ class Gusts:
 
     def step(self, rng):
         return rng.exponential(2e-4, self.nodes)
-
-
-class Rows:
-    def __init__(self, rows):
-        self.rows = rows
-
-    def episode(self, scenario, rng):
-        return self.rows
 
 
 def harvests(copies, steps, seed=0, **options):
@@ -88,7 +80,7 @@ def test_a_harvest_changes_no_channel_and_moves_no_entry_of_the_observation(harv
     [(2, [2] * 6), ([1, 2, 3], [1, 1, 2, 2, 3, 3]), ([1, 2, 3, 4, 5, 0], [1, 2, 3, 4, 5, 0])],
 )
 def test_a_harvest_is_for_all_by_role_or_by_node(given, expected):
-    for options in ({"energy.harvest_w": given}, {"harvest": Rows([given] * 3)}):
+    for options in ({"energy.harvest_w": given}, {"harvest": ScriptedHarvest([given] * 3)}):
         np.testing.assert_allclose(harvests(2, 3, **options), np.tile(expected, (3, 2, 1)))
 
 
@@ -132,7 +124,7 @@ def test_a_harvest_depends_on_the_stream_and_seed_alone(harvest):
 def test_agents_observe_past_harvests_and_no_others(env_id):
     rows = np.random.default_rng(0).uniform(0, 1, (60, 6))
     options = SMALL | {"battery_j": [1, "mains", 2], "subframes": 60, "energy.day_subframes": 24}
-    env = gym.make(env_id, harvest=Rows(rows), **options)
+    env = gym.make(env_id, harvest=ScriptedHarvest(rows), **options)
     joules, agent = 1e-3 * rows * [1, 1, 0, 0, 1, 1], make_agent("reference", env)
     for seed in range(2):
         observation, _ = env.reset(seed=seed)
@@ -191,7 +183,7 @@ def test_rewards_price_the_charge_from_before_the_harvest():
 
 
 def test_a_users_model_outlasts_a_change_of_scenario():
-    env = gym.make("wsp/Weights-v0", scenario="lifetime", harvest=Rows(np.ones(5000)))
+    env = gym.make("wsp/Weights-v0", scenario="lifetime", harvest=ScriptedHarvest(np.ones(5000)))
     env.reset(seed=0, options={"scenario": {"base": "lifetime", "battery_j": 1.0}})
     env.step(env.action_space.sample())
     np.testing.assert_allclose(env.unwrapped.last_subframe.harvest_j, 1e-3)
@@ -211,9 +203,9 @@ def test_a_users_model_outlasts_a_change_of_scenario():
         ({"energy.harvest_w.mean_w": [1, 2]}, "has 2 values; give 3"),
         ({"energy.harvest_w.mean_mw": 1}, "Did you mean 'mean_w'"),
         ({"harvest": 1e-3}, "set energy.harvest_w"),
-        ({"harvest": Rows(-np.ones(9))}, "not negative"),
-        ({"harvest": Rows(np.ones(4))}, "4 rows, which is too short"),
-        ({"harvest": Rows(np.ones((9, 4)))}, "one for each of the 6 nodes"),
+        ({"harvest": ScriptedHarvest(-np.ones(9))}, "not negative"),
+        ({"harvest": ScriptedHarvest(np.ones(4))}, "4 rows, which is too short"),
+        ({"harvest": ScriptedHarvest(np.ones((9, 4)))}, "one for each of the 6 nodes"),
     ],
 )
 def test_a_bad_harvest_gets_a_clear_error(options, message):

@@ -270,3 +270,11 @@ def test_the_drawing_follows_the_relay_and_the_protocol():
         hops = drawn.figure.axes[0].collections[-1].get_segments()
         assert np.concatenate(hops).tolist() == path
     assert "Each matched ST amplifies." in describe(scene)
+
+
+def test_a_harvest_is_drawn_to_scale_and_written():
+    options = {"scenario": "pair", "battery_j": 1, "energy.harvest_w": [4e-3, 0, 1e-3]}
+    heights = where(played(render_mode="rgb_array", **options).render(), style.HARVEST).sum(axis=0)
+    low, high = np.unique(heights[heights > 0])
+    assert high / low == pytest.approx(4, rel=0.05)
+    assert "Harvest: 0.005 W in all" in played(render_mode="ansi", **options).render()
