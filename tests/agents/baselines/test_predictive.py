@@ -80,9 +80,7 @@ def test_no_margins_have_a_much_lower_expected_cost_on_its_forecast(protocol):
         rates = achieved_rates(gains, s.theta, s.power_w, protocol=protocol)
         costs = s.wsp + 0.3 * (rates < 3).any(axis=-1).mean(axis=-1)
         totals += costs[0], costs[1:].min()
-    assert (
-        totals[0] < {"df": 1.03, "af": 1.1}[protocol] * totals[1]
-    )  # the chance under af is approximate
+    assert totals[0] < 1.03 * totals[1]
 
 
 @pytest.mark.parametrize(

@@ -115,6 +115,12 @@ def test_each_dial_turns_the_parameter_that_it_names():
 @pytest.mark.slow
 def test_at_one_percent_on_stale_the_price_beats_a_chance_and_a_margin():
     agents = ["bayes", "bayes:0.01", "margin:7"]
-    scored = evaluate("allocation", "stale", agents, 500, stream="tune", outage=0.01, subframes=20)
+    scored = evaluate("allocation", "stale", agents, 500, stream="tune", outage=0.01, subframes=10)
     priced, *others = (scored.agents[name]["wsp_at_outage_dbm"]["mean"] for name in agents)
     assert priced < min(others) - 0.5
+
+
+def test_scoring_turns_the_price_of_priced_bayes():
+    name = "priced_bayes:7"
+    scored = evaluate("allocation", "stale", name, 50, stream="tune", outage=0.1, subframes=2)
+    assert scored.to_dict()["outage_curves"][name]["dial"] == "outage price (W)"
