@@ -23,7 +23,7 @@ PUBLIC = {
         lifetime_bound load_scenario match register_allocator schedule
         weighted_sum_energy_efficiency weighted_sum_power""",
     "wsp_agents": "Agent Heuristic adapt make_agent",
-    "wsp_experiments": "Evaluation Variation evaluate vary",
+    "wsp_experiments": "Evaluation Replay Variation evaluate replay replay_worst vary",
 }
 
 

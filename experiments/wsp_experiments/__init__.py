@@ -1,20 +1,23 @@
 """The `wsp` command: scoring, reports, figures, sweeps and benchmarks."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from wsp_env.old_paths import find_old_name
 
 if TYPE_CHECKING:
+    from wsp_experiments.replays.api import Replay, replay
+    from wsp_experiments.replays.worst import replay_worst
     from wsp_experiments.scoring.api import Evaluation, evaluate
     from wsp_experiments.scoring.varying import Variation, vary
 
-__all__ = ["Evaluation", "Variation", "evaluate", "vary"]
+__all__ = ["Evaluation", "Replay", "Variation", "evaluate", "replay", "replay_worst", "vary"]
+_MODULES = ("scoring.api", "scoring.varying", "replays.api", "replays.worst")
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `wsp --help` starts quickly.
     if name not in __all__:
         return find_old_name(__name__, name)
-    from wsp_experiments.scoring import api, varying
-
-    return getattr(api if hasattr(api, name) else varying, name)
+    modules = (importlib.import_module(f"{__name__}.{module}") for module in _MODULES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))

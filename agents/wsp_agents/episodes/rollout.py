@@ -1,7 +1,7 @@
 """Playing an agent's episodes, and reducing each to its metrics. Training and scoring share it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -15,15 +15,21 @@ from wsp_env.toolkit import Codings, play_episodes
 _BATCH_PAIRS = 2**14  # episodes are played side by side, up to this many pairs at a time
 _TIMED_CALLS = 2000
 
-# Told the numbers of the episodes that are running, and the subframes that they just played.
-Watcher = Callable[[np.ndarray, Subframe], None]
+# Told the numbers of the episodes that are running, the subframes that they just played, and the
+# observations that those were decided on.
+Watcher = Callable[[np.ndarray, Subframe, np.ndarray], None]
 
 
 class Mean(NamedTuple):
-    """A metric that is a mean over an episode's subframes: all of them, or those that count."""
+    """A metric that is a mean over an episode's subframes, leaving out those where it is NaN."""
 
     value: Callable[[Subframe], np.ndarray]
     counts: Callable[[Subframe], np.ndarray] | None = None
+
+    def __call__(self, s: Subframe) -> np.ndarray:
+        """The value in each subframe, or NaN where it does not count."""
+        value = self.value(s)
+        return value if self.counts is None else np.where(self.counts(s), value, np.nan)
 
 
 def _links(s: Subframe) -> int:
@@ -50,9 +56,14 @@ MEANS = {
     "wsp_w": Mean(lambda s: s.wsp),
     "outage_rate": Mean(lambda s: s.excess_outages / _links(s), _scored),
     "unserved_rate": Mean(lambda s: s.outages / _links(s), _scored),
-    "power_w": Mean(lambda s: _mean_powers_w(s).sum(axis=(1, 2)), counts=_paid),
+    "power_w": Mean(lambda s: _mean_powers_w(s).sum(axis=(-2, -1)), counts=_paid),
     "cost": Mean(lambda s: s.cost, _scored),
 }
+
+
+def energy_metric(node: str) -> str:
+    """The name of the metric for the joules that a node draws in an episode."""
+    return f"energy_{node}_j"
 
 
 class Rollout(NamedTuple):
@@ -69,27 +80,33 @@ def roll_out(
     episodes: int,
     seed: int,
     *,
-    watch: Watcher = lambda *_: None,
+    means: Mapping[str, Mean] = MEANS,
+    watch: Watcher | None = None,
     skip_ended: bool = False,
 ) -> Rollout:
     """Play episodes 0 to `episodes` − 1 of `seed`.
 
     Args:
         options: the environment's, beside its id, scenario and action type.
+        means: the metrics that are means over subframes. They must include `MEANS`.
         skip_ended: show the agent only the episodes that are running. This is faster, but an
             episode then changes its row, so it is for agents that remember nothing.
     """
     scenario, spec = codings.scenario, gym.spec(codings.env_id)
     options = options | {"scenario": scenario, "action_type": codings.action_type}
-    totals = _Totals(scenario, episodes, by_credit=codings.task.control.rates)
+    totals = _Totals(scenario, episodes, means, by_credit=codings.task.control.rates)
     caller, seconds = PredictCaller(agent), list[float]()
 
     def play(numbers: range) -> None:
         env: Any = gym.make_vec(spec, len(numbers), **options)
         caller.begin(env.single_action_space)
         actions, running = np.zeros(env.action_space.shape), np.arange(len(numbers))
+        observed = np.empty(0)
 
         def act(observations: np.ndarray) -> np.ndarray:
+            nonlocal observed
+            if watch is not None:
+                observed = observations.copy()  # the agent may write into what it is given
             rows = running if skip_ended else slice(None)
             shown, began = observations[rows], time.perf_counter()
             actions[rows] = caller(shown)
@@ -99,7 +116,8 @@ def roll_out(
 
         for running, subframes in play_episodes(env, act, seed, numbers):
             totals.add(numbers.start + running, subframes)
-            watch(numbers.start + running, subframes)
+            if watch is not None:
+                watch(numbers.start + running, subframes, observed[running])
 
     pairs = scenario.primaries * scenario.secondaries
     most, done = max(1, min(_BATCH_PAIRS // pairs, codings.task.max_num_envs(scenario))), 0
@@ -116,18 +134,23 @@ def roll_out(
 class _Totals:
     """Running sums for each episode."""
 
-    def __init__(self, scenario: Scenario, episodes: int, by_credit: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, episodes: int, means: Mapping[str, Mean], by_credit: bool
+    ) -> None:
+        self._means, self._energy_j = means, np.zeros((episodes, scenario.nodes))
         self._scenario, self._links = scenario, _Links(scenario, episodes, by_credit)
-        self._sums = {name: np.zeros(episodes) for name in MEANS}
-        self._counts = {name: np.zeros(episodes) for name in MEANS}
+        self._sums = {name: np.zeros(episodes) for name in means}
+        self._counts = {name: np.zeros(episodes) for name in means}
         self._lifetime, self._depleted = np.zeros((2, episodes), int)
         self._served = np.zeros((episodes, scenario.secondaries))
 
     def add(self, rows: np.ndarray, s: Subframe) -> None:
-        for name, mean in MEANS.items():
-            counts = 1 if mean.counts is None else mean.counts(s)
-            self._sums[name][rows] += counts * mean.value(s)
+        for name, mean in self._means.items():
+            values = mean(s)
+            counts = ~np.isnan(values)
+            self._sums[name][rows] += np.where(counts, values, 0)
             self._counts[name][rows] += counts
+        self._energy_j[rows] += s.energy_j
         self._lifetime[rows], self._depleted[rows] = s.lifetime, s.depleted
         served = s.served | (s.owed[..., 0] > 0) & (s.owed[..., 1] == 0)  # in Rates, on its own
         row, m = np.nonzero(served & (s.partner >= 0) & (_paid(s) & s.scored)[:, None])
@@ -135,14 +158,15 @@ class _Totals:
         self._links.add(rows, s)
 
     def metrics(self) -> dict[str, np.ndarray]:
-        found = {name: _ratio(self._sums[name], self._counts[name]) for name in MEANS}
+        found = {name: _ratio(self._sums[name], self._counts[name]) for name in self._means}
         squares = self._scenario.secondaries * (self._served**2).sum(axis=1)
         found["fairness"] = _ratio(self._served.sum(axis=1) ** 2, squares)
         found |= self._links.metrics(self._counts["power_w"])
         if self._scenario.has_batteries:
             found["lifetime"], found["truncated"] = self._lifetime, self._depleted < 0
             found["first_dead"] = np.array([*self._scenario.node_names, ""])[self._depleted]
-        return found
+        energies = map(energy_metric, self._scenario.node_names)
+        return found | dict(zip(energies, self._energy_j.T, strict=True))
 
 
 class _Links:

@@ -57,6 +57,9 @@ class Run(BaseModel):
     scoring_episodes: int = 0
     curve: list[dict[str, int | float]] = []
 
+    def __repr__(self) -> str:
+        return f"<Run of {self.algo} in {self.env_id}: {self.steps_done:,} of {self.steps:,} steps>"
+
     @model_validator(mode="before")
     @classmethod
     def _migrate(cls, data: Any) -> Any:

@@ -17,6 +17,7 @@ from wsp_experiments.cli.commands.leaderboard import leaderboard
 from wsp_experiments.cli.commands.paper import paper
 from wsp_experiments.cli.commands.plot import plot
 from wsp_experiments.cli.commands.record import record
+from wsp_experiments.cli.commands.replay import replay
 from wsp_experiments.cli.commands.scenarios import scenarios
 from wsp_experiments.cli.commands.solve import solve
 from wsp_experiments.cli.commands.sweep import sweep
@@ -35,6 +36,7 @@ app = typer.Typer(
 app.command()(demo)
 app.command()(train)
 app.command()(evaluate)
+app.command()(replay)
 app.command()(scenarios)
 app.command()(solve)
 app.command()(trace)

@@ -33,6 +33,30 @@ ActionType = Annotated[
     str | None, typer.Option(help="box, discrete or indexed. Default: box, or the agent's own.")
 ]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of the episodes.")]
+OwnMetrics = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--metric",
+        metavar="NAME=MODULE:FUNCTION",
+        help="A metric of your own: a function of a batch of subframes. May be repeated.",
+    ),
+]
+
+
+def parse_metrics(given: list[str] | None) -> dict[str, str]:
+    """Read `--metric` values. Without a name, a metric is named after its function."""
+    metrics: dict[str, str] = {}
+    for text in given or []:
+        name, _, function = text.rpartition("=")
+        if ":" not in function:
+            raise InputError(
+                f"--metric takes NAME=module:function, not '{text}'. The built-in metrics are "
+                "always scored, and --full prints them."
+            )
+        if (name := name.strip() or function.partition(":")[2]) in metrics:
+            raise InputError(f"--metric names '{name}' twice. Rename one.")
+        metrics[name] = function.strip()
+    return metrics
 
 
 def parse_overrides(settings: list[str] | None) -> dict[str, Any]:

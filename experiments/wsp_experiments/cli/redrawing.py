@@ -14,6 +14,7 @@ from wsp_experiments.figures.results import Outputs, redraw_evaluation, redraw_v
 from wsp_experiments.figures.score_charts import STEPS
 from wsp_experiments.scoring.result_set import PlotRequest
 from wsp_experiments.scoring.saved import BATTERIES, RESULTS, VARIED
+from wsp_experiments.scoring.strongest_rule import strongest_rule
 from wsp_experiments.sweeps.saved import redraw_sweep
 from wsp_experiments.sweeps.store import MARK
 
@@ -21,7 +22,8 @@ from wsp_experiments.sweeps.store import MARK
 def _redraw_run(folder: Path, request: PlotRequest) -> Outputs:
     if request.agents or request.x not in (None, STEPS):
         raise InputError("A run has one agent, against its steps. Leave out --agent and --x.")
-    return Outputs(run_charts(read_run(folder), request.metrics), {})
+    run = read_run(folder)
+    return Outputs(run_charts(run, request.metrics, strongest_rule(run)), {})
 
 
 # By the file that marks a folder as holding such results.

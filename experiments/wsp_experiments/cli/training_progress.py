@@ -10,6 +10,7 @@ from wsp_agents.training.runs import CURVE_TABLE
 from wsp_experiments.figures.chart import write_all
 from wsp_experiments.figures.learning_curve import last_score, run_charts
 from wsp_experiments.output.terminal import progress_bar
+from wsp_experiments.scoring.strongest_rule import RuleScores, strongest_rule
 
 
 def train_with_display(out: Path, **request: Any) -> Run:
@@ -37,9 +38,9 @@ def train_with_display(out: Path, **request: Any) -> Run:
     finally:
         if phases:
             bar.stop()
-    _draw(run, out)
+    _draw(run, out, strongest_rule(run))
     return run
 
 
-def _draw(run: Run, out: Path) -> None:
-    write_all(out.expanduser(), run_charts(run), {}, keep=[CURVE_TABLE])
+def _draw(run: Run, out: Path, rule: RuleScores | None = None) -> None:
+    write_all(out.expanduser(), run_charts(run, rule=rule), {}, keep=[CURVE_TABLE])

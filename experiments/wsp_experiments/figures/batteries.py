@@ -10,7 +10,9 @@ from wsp_experiments.figures.chart import Chart
 from wsp_experiments.figures.plots import step_curves
 from wsp_experiments.figures.style import (
     BLUE,
+    COLUMN,
     GREEN,
+    PAGE,
     RED,
     LineStyle,
     finish,
@@ -21,6 +23,7 @@ from wsp_experiments.figures.style import (
 
 _ROLES = {"PT": (BLUE, "-"), "SR": (RED, "--"), "ST": (GREEN, ":")}
 _BOUND = "upper bound"
+_STACKED_AGENTS = 5  # more than this are drawn in a grid, a page wide
 
 
 def survival_chart(
@@ -56,19 +59,34 @@ def _alive(name: str, deaths: pd.Series, episodes: int, end: int) -> pd.DataFram
 
 
 def draw_batteries(table: pd.DataFrame) -> Figure:
-    """Each node's charge and weight over time, with a row of panels for each agent."""
+    """Each node's charge over time for each agent, beside its weight if any weight changes."""
     agents = table.astype({"subframe": float}).groupby("agent", sort=False)
-    figure = new_figure(height=0.6 + 1.05 * len(agents))
-    axes = figure.subplots(len(agents), 2, sharex=True, sharey="col", squeeze=False)
-    for (left, right), (name, rows) in zip(axes, agents, strict=True):
-        for node, course in rows.groupby("node", sort=False):
-            colour, dashes = _ROLES.get(str(node)[:2], ("black", "-"))
-            style = {"color": colour, "linestyle": dashes, "lw": 0.7}
-            left.plot(course["subframe"], course["charge_share"], label=str(node)[:2], **style)
-            right.plot(course["subframe"], course["weight_db"], **style)
-        left.set_title(plain_label(str(name), 26), loc="left")
-        left.set(ylabel="Share of charge", ylim=(0, 1.02))
-        right.set_ylabel("Weight (dB)")
+    panels = {"charge_share": "Share of charge", "weight_db": "Weight (dB)"}
+    if not (table.groupby(["agent", "node"])["weight_db"].nunique() > 1).any():
+        del panels["weight_db"]
+    across = 1 if len(agents) <= _STACKED_AGENTS else 4 // len(panels)
+    down = -(-len(agents) // across)
+    figure = new_figure(COLUMN if across == 1 else PAGE, 0.6 + 1.05 * down)
+    axes = figure.subplots(down, across * len(panels), sharex=True, squeeze=False)
+    by_agent = axes.reshape(-1, len(panels))
+    for own, (name, rows) in zip(by_agent, agents, strict=False):
+        for ax, (column, label) in zip(own, panels.items(), strict=True):
+            for node, course in rows.groupby("node", sort=False):
+                colour, dashes = _ROLES.get(str(node)[:2], ("black", "-"))
+                style = {"color": colour, "linestyle": dashes, "lw": 0.7, "label": str(node)[:2]}
+                ax.plot(course["subframe"], course[column], **style)
+            ax.set(ylabel=label, ylim=_limits(column, rows[column]))
+        own[0].set_title(plain_label(str(name), 26), loc="left")
     for ax in axes[-1]:
         ax.set_xlabel("Time (subframes)")
+    for ax in by_agent[len(agents) :].flat:
+        ax.set_visible(False)
     return finish(figure)
+
+
+def _limits(column: str, values: pd.Series) -> tuple[float, float]:
+    """Each agent's weights have a range of their own, since one may span a hundred dB."""
+    if column == "charge_share":
+        return 0, 1.02
+    depth = max(3, -values.fillna(0).min())
+    return -1.05 * depth, 0.05 * depth

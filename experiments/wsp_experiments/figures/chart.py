@@ -25,6 +25,11 @@ class Chart(NamedTuple):
         """The names of its PNG, PDF and CSV."""
         return [f"{self.name}.{kind}" for kind in ("png", "pdf", "csv")]
 
+    def figure(self) -> Figure:
+        """Draw it in the shared style."""
+        with matplotlib.rc_context(RC):
+            return self.draw(self.table)
+
 
 def write_all(
     folder: Path,

@@ -5,15 +5,15 @@ from typing import Any
 
 import gymnasium as gym
 import matplotlib
-import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from wsp_agents import make_agent
-from wsp_env import Subframe
 from wsp_experiments.figures import style
+from wsp_experiments.figures.episode import draw_hops
+from wsp_experiments.replays.recorder import Recorder
 
-_GAINS = ("PT to PR", "PT to relay", "relay to PR", "ST to SR")
-_COLOURS = ("0.6", style.BLUE, style.ORANGE, style.GREEN)
+_CREDITS = ["credited_primary", "credited_secondary"]
 
 
 def draw_frame(agents: Sequence[str], seed: int = 0, **options: Any) -> Figure:
@@ -29,15 +29,14 @@ def draw_frame(agents: Sequence[str], seed: int = 0, **options: Any) -> Figure:
         names: Any = [[row, "power"] for row in ("channel", *range(len(agents)))]
         ratios: dict[str, Any] = {"width_ratios": [3, 2], "height_ratios": [3] + [2] * len(agents)}
         axes: dict[Any, Any] = figure.subplot_mosaic(names, sharex=True, **ratios)
-        _draw_channel(axes["channel"], max(frames, key=len))
-        styles, top = (
-            style.line_styles(agents),
-            max(s.credited[0].sum() for f in frames for s in f),
-        )
+        longest = max(frames, key=len)
+        draw_hops(axes["channel"], longest["subframe"], longest)
+        styles = style.line_styles(agents)
+        top = max(frame[_CREDITS].sum(axis="columns").max() for frame in frames)
         for row, (name, frame) in enumerate(zip(agents, frames, strict=True)):
             _draw_rates(axes[row], frame, styles[name].label)
             axes[row].set_ylim(0, 1.05 * top)
-            axes["power"].plot(_times(frame), [1e3 * s.wsp for s in frame], **styles[name].line())
+            axes["power"].plot(frame["subframe"], 1e3 * frame["wsp_w"], **styles[name].line())
         axes[0].legend(loc="upper left", ncols=2)
         axes[len(agents) - 1].set_xlabel("Subframe")
         axes["power"].set(xlabel="Subframe", ylabel="WSP (mW)", title="Power", ylim=(0, None))
@@ -46,32 +45,22 @@ def draw_frame(agents: Sequence[str], seed: int = 0, **options: Any) -> Figure:
     return figure
 
 
-def _play(env: Any, agent: Any, seed: int) -> list[Subframe]:
-    observation, frame = env.reset(seed=seed)[0], list[Subframe]()
-    while not frame or not frame[-1].scored:
+def _play(env: Any, agent: Any, seed: int) -> pd.DataFrame:
+    """The first primary's rows of a replay of the first frame, with subframes counted from 1."""
+    observation, recorder, ended = env.reset(seed=seed)[0], Recorder(), False
+    while not ended:
+        seen = observation.copy()
         observation = env.step(agent.predict(observation, deterministic=True)[0])[0]
-        frame.append(env.unwrapped.last_subframe)
-    return frame
+        recorder.add(subframe := env.unwrapped.last_subframe, seen)
+        ended = subframe.scored
+    rows = recorder.table.query("primary == 0")
+    return rows.assign(subframe=rows["subframe"] + 1)
 
 
-def _times(frame: list[Subframe]) -> np.ndarray:
-    return np.arange(1, len(frame) + 1)
-
-
-def _draw_channel(ax: Any, frame: list[Subframe]) -> None:
-    gains = np.array([s.gain_to_noise[0, s.partner[0]] for s in frame]).T
-    shown = len(_GAINS) if frame[0].partner[0] >= 0 else 1
-    for gain, label, colour in zip(gains[:shown], _GAINS, _COLOURS, strict=False):
-        db = 10 * np.log10(np.where(gain > 0, gain, np.nan))
-        ax.plot(_times(frame), db, color=colour, label=label)
-    ax.set_ylabel("Gain / noise (dB/W)")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, handlelength=1, columnspacing=1)
-
-
-def _draw_rates(ax: Any, frame: list[Subframe], label: str) -> None:
-    primary, secondary = np.array([s.credited[0] for s in frame]).T
-    ax.bar(_times(frame), primary, color=style.BLUE, label="primary")
-    ax.bar(_times(frame), secondary, bottom=primary, color=style.GREEN, label="secondary")
-    end = frame[-1]
-    verdict = f"{end.regret_db:.2f} dB above the bound" if end.depleted < 0 else "a battery ran out"
+def _draw_rates(ax: Any, frame: pd.DataFrame, label: str) -> None:
+    times, primary, secondary = (frame[name] for name in ("subframe", *_CREDITS))
+    ax.bar(times, primary, color=style.BLUE, label="primary")
+    ax.bar(times, secondary, bottom=primary, color=style.GREEN, label="secondary")
+    end = frame.iloc[-1]
+    verdict = f"{end['regret_db']:.2f} dB above the bound" if end["paid"] else "a battery ran out"
     ax.set(ylabel="bit/s/Hz", title=f"{label}: {verdict}")

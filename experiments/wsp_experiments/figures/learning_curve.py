@@ -23,17 +23,18 @@ from wsp_experiments.figures.style import (
     line_styles,
     new_figure,
 )
-from wsp_experiments.scoring.metrics import METRICS, REFERENCE, ranking_metric
+from wsp_experiments.scoring.metrics import AT_OUTAGE, METRICS, REFERENCE, ranking_metric
+from wsp_experiments.scoring.strongest_rule import RuleScores
 
 _BOUND = "bound, with foresight"
 _UNSERVED = {
-    "unserved_rate": LineStyle("unserved", RED, "s", 5, "-."),
+    "unserved_rate": LineStyle("unserved", RED, "s", 3.5, "-."),
     "outage_rate": LineStyle("avoidably unserved", GREEN, "x", 3.5, ":"),
 }
 _POWER, _IN_TRAINING = "wsp_w", "training_outage_rate"  # only priced runs record these
 _OUTAGES = {
-    "outage_rate": LineStyle("tuning episodes", BLUE, "s", 5, "--"),
-    _IN_TRAINING: LineStyle("training episodes", RED, "o", 4, "-."),
+    "outage_rate": LineStyle("tuning episodes", BLUE, "s", 4, "--"),
+    _IN_TRAINING: LineStyle("training episodes", RED, "o", 3, "-."),
 }
 
 
@@ -56,11 +57,11 @@ def last_score(run: Run) -> str:
     return f"{score}, {point['unserved_rate']:.2%} of links unserved"
 
 
-def learning_curve(run: Run, metric: str | None = None) -> Figure:
+def learning_curve(run: Run, metric: str | None = None, rule: RuleScores | None = None) -> Figure:
     """The score on the tuning episodes through training, above the links that went unserved."""
     metric = metric or _aim(run)
     if metric == _POWER:
-        return _power_and_outage(run)
+        return _power_and_outage(run, rule)
     curve, figure = pd.DataFrame(run.curve), new_figure(height=3.3)
     ax, below = figure.subplots(2, sharex=True, height_ratios=[5, 2])
     name = run.algo.upper() + (", after imitation" if run.imitate else "")
@@ -71,21 +72,27 @@ def learning_curve(run: Run, metric: str | None = None) -> Figure:
     last = run.curve[-1]
     if metric == "gap_db" and "regret_db" in last and find_task(run.task).control.rates:
         rows.append({"agent": _BOUND, "mean": last["gap_db"] - last["regret_db"]})
+    if rule is not None and metric in rule.means:
+        score = METRICS[metric].text(rule.means[metric]).replace("-", "−")
+        rows.append({"agent": f"{rule.name} rule ({score})", "mean": rule.means[metric]})
     table = pd.DataFrame(rows).assign(low=math.nan, high=math.nan)
     shown = line_styles(table["agent"]) | {_BOUND: LineStyle(_BOUND, "0.45", "", 0, "--")}
     learning_panel(ax, table, METRICS[metric].axis, shown)
-    for key, style in _UNSERVED.items():
-        if key in curve:  # a curve that was stored without it has gaps there
-            below.plot(curve["steps"], curve[key], clip_on=False, **style.line())
-    below.set(xlabel="Training steps", ylabel="Share of links", ylim=(0, None))
+    shares = curve.filter(_UNSERVED).T.drop_duplicates().T  # a stored curve may lack one
+    for key, share in shares.items():
+        below.plot(curve["steps"], 100 * share, clip_on=False, **_UNSERVED[str(key)].line())
+    below.set(xlabel="Training steps", ylabel="Links (%)", ylim=(0, None))
     return _with_heading(figure, run)
 
 
-def _power_and_outage(run: Run) -> Figure:
+def _power_and_outage(run: Run, rule: RuleScores | None) -> Figure:
     """Mean WSP above the outage rate and its target. The untrained agent is left out."""
     curve, figure = pd.DataFrame(run.curve[1:] or run.curve), new_figure(height=3.3)
     ax, below = figure.subplots(2, sharex=True)
     ax.plot(curve["steps"], curve[_POWER].map(_dbm), **_OUTAGES["outage_rate"].line())
+    if rule is not None and (level := rule.means.get(AT_OUTAGE)) is not None:
+        label = f"{rule.name} rule at the target ({level:.1f} dBm)".replace("-", "−")
+        ax.axhline(level, color=GREEN, linestyle=":", label=label)
     ax.set_ylabel("Mean WSP (dBm)")
     for key, style in _OUTAGES.items():
         if key in curve:
@@ -109,7 +116,9 @@ def _with_heading(figure: Figure, run: Run) -> Figure:
     return finish(figure, f"{heading}\n{score}")
 
 
-def run_charts(run: Run, metrics: Sequence[str] = ()) -> list[Chart]:
+def run_charts(
+    run: Run, metrics: Sequence[str] = (), rule: RuleScores | None = None
+) -> list[Chart]:
     """The learning curve of the task's aim, or of each of `metrics`."""
     curve = pd.DataFrame(run.curve)
     if curve.empty:
@@ -122,7 +131,7 @@ def run_charts(run: Run, metrics: Sequence[str] = ()) -> list[Chart]:
         Chart(
             stem if metric == _aim(run) else f"{stem}_{metric}",
             curve,
-            lambda _, metric=metric: learning_curve(run, metric),  # type: ignore[misc]
+            lambda _, metric=metric: learning_curve(run, metric, rule),  # type: ignore[misc]
         )
         for metric in dict.fromkeys(metrics or [_aim(run)])
     ]

@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from wsp_experiments.figures.axes import NumberFormatter, fit_axis
-from wsp_experiments.figures.style import LineStyle, finish, new_figure, plain_label
-from wsp_experiments.scoring.metrics import METRICS
+from wsp_experiments.figures.style import PAGE, LineStyle, finish, new_figure, plain_label
+from wsp_experiments.scoring.metrics import readable_metric
 
 LineStyles = Mapping[str, LineStyle]
 
 _SIDE = 36  # the letters that fit along the side of a panel
 _UNTRAINED = "\0untrained"  # no agent has this name
+_STACKED_ROWS = 18  # with more rows than this in all, panels of scores stand side by side
 _MARKS = 7  # on a curve of many points
 
 
@@ -33,14 +34,24 @@ def scores_side_by_side(
     )
     names, floors = [plain_label(a, 20) for a in agents], [a for a in agents if styles[a].is_floor]
     row_height = 0.06 + 0.13 * max(name.count("\n") + 1 for name in names)
-    figure = new_figure(height=len(panels) * (0.55 + row_height * len(agents)))
-    for ax, name in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
+    height = 0.55 + row_height * len(agents)
+    if len(panels) > 1 and len(panels) * len(agents) > _STACKED_ROWS:
+        columns = len(panels) if len(panels) <= 3 else 2
+        figure = new_figure(PAGE, height * -(-len(panels) // columns))
+        figure.set_layout_engine("constrained", wspace=0.08)
+    else:
+        figure, columns = new_figure(height=height * len(panels)), 1
+    for place, name in enumerate(panels):
+        ax = figure.add_subplot(-(-len(panels) // columns), columns, place + 1)
         rows, across = table[table["metric"] == name], ax.get_yaxis_transform()
+        metric = readable_metric(name)
+        rows = rows.assign(**{end: metric.scale * rows[end] for end in ("mean", "low", "high")})
         left_out = set(fit_axis(ax, "x", rows, floors, labels=3)["agent"])
         scores = rows.set_index("agent").to_dict("index")
         for row, agent in enumerate(agents):
             found, color = scores.get(agent), styles[agent].color
-            text = "none" if found is None else METRICS[name].text(found["mean"]).replace("-", "−")
+            text = "none" if found is None else metric._replace(scale=1).text(found["mean"])
+            text = text.replace("-", "−")
             beside = {"xycoords": across, "textcoords": "offset points"}
             ax.annotate(text, (1, row), (4, 0), va="center", fontsize=8, **beside)
             if found is not None and agent in left_out:
@@ -50,7 +61,11 @@ def scores_side_by_side(
                 ax.plot([found["low"], found["high"]], [row, row], "|-", color=color)
                 ax.plot(found["mean"], row, "o", color=color, markersize=3.5)
         ax.set_yticks(range(len(agents)), names)
-        ax.set(xlabel=METRICS[name].axis, ylim=(len(agents) - 0.5, -0.5))
+        ax.tick_params("y", left=place % columns == 0, labelleft=place % columns == 0)
+        ax.set(
+            xlabel=plain_label(metric.axis, 40 if columns < 3 else 36),
+            ylim=(len(agents) - 0.5, -0.5),
+        )
     return finish(figure, title)
 
 

@@ -20,7 +20,7 @@ def power_against_outage(table: pd.DataFrame, styles: LineStyles, title: str) ->
     ax, target = figure.subplots(), table["target_outage"].iloc[0]
     for (name, _), rows in table.groupby(["agent", "seed"], sort=False):
         style, has_outages = styles[str(name)], rows["outage_rate"] > 0
-        line = style._replace(markersize=0.7 * style.markersize).line()
+        line = style.line()
         ax.plot(rows["outage_rate"].where(has_outages), rows["wsp_dbm"], **line)
         if not has_outages.all():
             least = rows["wsp_dbm"][~has_outages].min()

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from wsp_env.errors import InputError, unknown
 from wsp_experiments.figures.batteries import draw_batteries, survival_chart
-from wsp_experiments.figures.chart import Chart
+from wsp_experiments.figures.chart import Chart, distinct
 from wsp_experiments.figures.score_charts import score_charts
-from wsp_experiments.output.csv_files import as_text, from_text
 from wsp_experiments.scoring.result_set import (
     PlotRequest,
     ResultSet,
@@ -21,14 +22,15 @@ from wsp_experiments.scoring.result_set import (
 )
 from wsp_experiments.scoring.saved import (
     BATTERIES,
-    EPISODES,
     FORMAT_VERSION,
     RESULTS,
     VARIED,
     VARIED_EPISODES,
     blaming_file,
+    read_evaluation,
     read_record,
     read_rows,
+    with_exact_names,
 )
 from wsp_experiments.scoring.score_tables import table_files
 
@@ -40,6 +42,15 @@ class Outputs(NamedTuple):
 
     charts: list[Chart]
     files: dict[str, Any]
+
+    def figure(self, name: str | None = None) -> Figure:
+        """Draw the chart of this name, or else the first."""
+        charts = {chart.name: chart for chart in distinct(self.charts)}
+        if not charts:
+            raise InputError("These results have no figure.")
+        if name is not None and name not in charts:
+            raise unknown("figure", name, charts)
+        return charts[name or next(iter(charts))].figure()
 
 
 def result_set_outputs(
@@ -89,13 +100,12 @@ def _caption(record: dict[str, Any]) -> str:
 
 def redraw_evaluation(folder: Path, request: PlotRequest) -> Outputs:
     """The outputs of the results in `folder`."""
-    record = read_record(folder / RESULTS, FORMAT_VERSION)
+    (record, episodes), batteries = read_evaluation(folder), None
     with blaming_file(folder / RESULTS):
-        named = _naming(list(record["agents"]))
-        episodes, batteries = named(read_rows(folder / EPISODES, ["agent", "episode"])), None
         if "lifetime" in episodes and (folder / BATTERIES).is_file():
             numbers = ["subframe", "charge_share", "weight_db"]
-            batteries = named(read_rows(folder / BATTERIES, ["agent", "node", *numbers], numbers))
+            batteries = read_rows(folder / BATTERIES, ["agent", "node", *numbers], numbers)
+            batteries = with_exact_names(batteries, record["agents"])
             batteries["node"] = batteries["node"].where(batteries["node"] != "")
         return evaluation_outputs(record, episodes, batteries, request)
 
@@ -114,7 +124,8 @@ def variation_results(record: dict[str, Any], episodes: Path | None = None) -> R
     def labelled() -> pd.DataFrame:
         if episodes is None:
             return pd.DataFrame()
-        rows = _naming(list(first["agents"]))(read_rows(episodes, [key, "agent", "episode"]))
+        rows = read_rows(episodes, [key, "agent", "episode"], set(scores["metric"]))
+        rows = with_exact_names(rows, first["agents"])
         return rows.assign(task=first["task"], **{key: rows[key].map(key_text)})
 
     scores, curves = joined(lambda result: score_rows(result["agents"])), joined(outage_curve_rows)
@@ -128,9 +139,3 @@ def redraw_variation(folder: Path, request: PlotRequest) -> Outputs:
     record = read_record(folder / VARIED, FORMAT_VERSION)
     with blaming_file(folder / VARIED):
         return result_set_outputs(variation_results(record, folder / VARIED_EPISODES), request)
-
-
-def _naming(agents: list[str]) -> Callable[[pd.DataFrame], pd.DataFrame]:
-    """Gives a table that was read the agents' exact names, such as one that ends in a space."""
-    exact = {from_text(as_text(name).strip()): name for name in agents}
-    return lambda rows: rows.assign(agent=rows["agent"].map(lambda name: exact.get(name, name)))

@@ -1,18 +1,19 @@
 """Which figures a result set has, and the table behind each."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from wsp_env.errors import InputError, unknown
 from wsp_experiments.figures import plots
 from wsp_experiments.figures.chart import Chart
 from wsp_experiments.figures.power_against_outage import power_against_outage
 from wsp_experiments.figures.style import line_styles, plain_label
-from wsp_experiments.scoring.metrics import AT_OUTAGE, METRICS, ranking_metric
+from wsp_experiments.scoring.metrics import AT_OUTAGE, own_metrics, ranking_metric, readable_metric
 from wsp_experiments.scoring.result_set import (
     INTERVAL_COLUMNS,
     PlotRequest,
@@ -99,8 +100,31 @@ def _others(results: ResultSet, key: str) -> list[str]:
 
 
 def _named(stem: str, setting: Setting) -> str:
-    place = re.sub(r"[^\w.+-]+", "_", in_words(setting), flags=re.ASCII).strip("_.")
-    return f"{stem}_at_{place[:120]}" if setting else stem
+    """A file's stem, whatever a user's values and metrics are called."""
+
+    def safe(text: str) -> str:
+        return re.sub(r"[^\w.+-]+", "_", text, flags=re.ASCII).strip("_.")
+
+    stem = safe(stem)[-100:].lstrip("-.")
+    return f"{stem}_at_{safe(in_words(setting))[:120]}" if setting else stem
+
+
+def _in_readable_units(
+    draw: Callable[[pd.DataFrame], Figure], metric: str, columns: Sequence[str] = INTERVAL_COLUMNS
+) -> Callable[[pd.DataFrame], Figure]:
+    """The table and its file keep the stored unit, and only the drawing is scaled."""
+    scale = readable_metric(metric).scale
+    return lambda table: draw(table.assign(**{name: scale * table[name] for name in columns}))
+
+
+def _without_repeats(rows: pd.DataFrame, metrics: Sequence[str]) -> list[str]:
+    """The first of the `metrics`, and those that are neither all 0 nor equal to an earlier one."""
+    kept: dict[str, list[float]] = {}
+    for metric in metrics:
+        means = rows.loc[rows["metric"] == metric, "mean"].tolist()
+        if means and (not kept or any(means)) and means not in kept.values():
+            kept[metric] = means
+    return list(kept)
 
 
 def _title(results: ResultSet, setting: Setting, metrics: Sequence[str]) -> str:
@@ -129,19 +153,24 @@ def _against(results: ResultSet, key: str, metrics: Sequence[str]) -> Iterator[C
         rows = rows.assign(**{key: spread}).explode(key, ignore_index=True)
         for metric in metrics:
             table = rows.loc[rows["metric"] == metric, [key, "agent", "metric", *INTERVAL_COLUMNS]]
-            axes = axis_label(key), METRICS[metric].axis
+            axes = axis_label(key), readable_metric(metric).axis
             title = _title(results, setting, [metric])
             draw = partial(plots.curves_against, x=key, axes=axes, styles=shown, title=title)
             if len(table):
-                yield Chart(_named(f"{metric}_vs_{short_key(key)}", setting), table, draw)
+                name = _named(f"{metric}_vs_{short_key(key)}", setting)
+                yield Chart(name, table, _in_readable_units(draw, metric))
 
 
 def _side_by_side(results: ResultSet, metrics: Sequence[str]) -> Iterator[Chart]:
     for setting, rows in settings(results.series(results.scores), results.setting_keys):
         known = set(rows["metric"])
         usual = _PANELS[ranking_metric(rows["task"].iloc[0], known)]
-        panels = metrics or [AT_OUTAGE] * (AT_OUTAGE in known) + list(usual)
-        table = rows.loc[rows["metric"].isin(panels), ["agent", "metric", *INTERVAL_COLUMNS]]
+        own = own_metrics(rows["metric"])
+        panels = metrics or (
+            [AT_OUTAGE] if AT_OUTAGE in known else _without_repeats(rows, usual) + own
+        )
+        is_listed = rows["metric"].isin(metrics or [AT_OUTAGE, *usual, *own])
+        table = rows.loc[is_listed, ["agent", "metric", *INTERVAL_COLUMNS]]
         shown = line_styles(rows["agent"], results.original_names)
         title = _title(results, setting, panels)
         draw = partial(plots.scores_side_by_side, metrics=panels, styles=shown, title=title)
@@ -166,13 +195,14 @@ def _learning(results: ResultSet, metrics: Sequence[str]) -> Iterator[Chart]:
             for name in table["agent"][table["stream"] != "tune"]:
                 label = plain_label(f"{name} (on other episodes)")
                 shown[name] = shown[name]._replace(label=label)
-            axis, title = METRICS[metric].axis, in_words(setting)
+            axis, title = readable_metric(metric).axis, in_words(setting)
+            draw = partial(plots.learning_curves, axis=axis, styles=shown, title=title)
             yield Chart(
                 _named(f"curves_{metric}", setting),
                 table[["agent", "stream", STEPS, "metric", *INTERVAL_COLUMNS]].astype(
                     {STEPS: "Int64"}
                 ),
-                partial(plots.learning_curves, axis=axis, styles=shown, title=title),
+                _in_readable_units(draw, metric),
             )
 
 
@@ -192,7 +222,7 @@ def _distributions(results: ResultSet, metrics: Sequence[str]) -> Iterator[Chart
                     share = np.append(0, counts.cumsum() / counts.sum())
                     columns = {"agent": name, metric: [at[0], *at], "share": share}
                     parts.append(pd.DataFrame(columns))
-            axes = METRICS[metric].axis, "Share of episodes at or below"
+            axes = readable_metric(metric).axis, "Share of episodes at or below"
             draw = partial(
                 plots.step_curves,
                 x=metric,
@@ -201,4 +231,5 @@ def _distributions(results: ResultSet, metrics: Sequence[str]) -> Iterator[Chart
                 styles=shown,
                 title=in_words(setting),
             )
-            yield Chart(_named(f"{metric}_distribution", setting), pd.concat(parts), draw)
+            stem = _named(f"{metric}_distribution", setting)
+            yield Chart(stem, pd.concat(parts), _in_readable_units(draw, metric, [metric]))

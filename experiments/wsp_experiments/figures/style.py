@@ -1,9 +1,11 @@
 """How figures look: legible at a column's width, in greyscale, and where curves coincide."""
 
+import io
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import matplotlib
 from matplotlib.figure import Figure
 
 from wsp_experiments.scoring.metrics import REFERENCE
@@ -30,7 +32,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "
 # The three cycles have lengths with no common factor, so that styles seldom repeat. Markers are
 # hollow and differ in size, so that each shows where curves coincide.
 _COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, "0.45")
-_MARKERS = (("s", 7), ("o", 4.5), ("^", 8), ("D", 5.5), ("v", 7.5), ("x", 5), ("p", 9))
+_MARKERS = (("s", 4.6), ("o", 3.2), ("^", 5.4), ("D", 3.8), ("v", 5), ("x", 4), ("p", 5.8))
 _DASHES = ("--", "-.", ":", (0, (7, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)))
 _FLOORS = ("random", "max_power")
 _LINE = 56  # the letters that fit across a column
@@ -63,7 +65,7 @@ def line_styles(
     for name in dict.fromkeys(names):
         label, agent = plain_label(name), (original_names or {}).get(name, name)
         if agent == REFERENCE:
-            found[name] = LineStyle(label, "black", "+", 7, "-")
+            found[name] = LineStyle(label, "black", "+", 5, "-")
             continue
         colour, dashes = _COLOURS[place % len(_COLOURS)], _DASHES[place % len(_DASHES)]
         marker, size = _MARKERS[place % len(_MARKERS)]
@@ -78,9 +80,22 @@ def plain_label(text: str, width: int = _LINE - 10) -> str:
     return " " + escaped if escaped.startswith("_") else escaped
 
 
+class StyledFigure(Figure):
+    """A figure that keeps the shared style when a user saves it, and shows in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """As matplotlib's, under `RC`."""
+        with matplotlib.rc_context(RC):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def new_figure(width: float = COLUMN, height: float = 2.5) -> Figure:
     """A figure, sized in inches, that needs no display and leaves pyplot's state alone."""
-    return Figure(figsize=(width, height), dpi=150, layout="constrained")
+    return StyledFigure(figsize=(width, height), dpi=150, layout="constrained")
 
 
 def legend(figure: Figure, columns: int = 6) -> None:

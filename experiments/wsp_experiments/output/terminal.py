@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import importlib.util
 import io
 import sys
 from pathlib import Path
@@ -38,13 +39,22 @@ def flush_results() -> None:
         raise
 
 
-def progress_bar(show: bool = True) -> Progress:
-    """A progress display on standard error, which leaves standard output to the results."""
+def progress_bar(show: bool = True, *, transient: bool = False) -> Progress:
+    """A progress display on standard error, which leaves standard output to the results.
+
+    A `transient` one is erased at the end. A notebook can show a bar only with ipywidgets.
+    """
+    console = Console(stderr=True)
+    if console.is_jupyter:
+        show = show and importlib.util.find_spec("ipywidgets") is not None
+    elif transient:
+        show = show and console.is_interactive
     return Progress(
         *Progress.get_default_columns(),
         MofNCompleteColumn(),
         TimeElapsedColumn(),
-        console=Console(stderr=True),
+        console=console,
+        transient=transient,
         disable=not show,
         redirect_stdout=False,
     )

@@ -12,6 +12,7 @@ from wsp_agents.interface.adapters import AdaptedAgent, AgentWarning, PolicyDesc
 from wsp_agents.interface.dial import Dial
 from wsp_agents.transfer import transfer_note
 from wsp_env import InputError
+from wsp_experiments.scoring.notes import Detail
 
 _NO_MARGIN = "No margin was given, so all but its WSP at the target outage is that of margin:0."
 _INHERITED_DIAL = (
@@ -36,22 +37,30 @@ def prepare_agents(
 
     `said` is the user's word on the id and action type of agents that cannot show their own.
     """
+    made, notes = {}, []
+    for label, given in labelled_agents(agents).items():
+        made[label], found = _prepare_agent(given, env, seed, said, outage)
+        notes += [(Detail if note == _NO_MARGIN else str)(f"{label}: {note}") for note in found]
+    return made, notes
+
+
+def labelled_agents(agents: Any) -> dict[str, Any]:
+    """One agent, a list or a mapping, as a mapping with a different label for each."""
     if isinstance(agents, Mapping):
-        labelled = list(agents.items())
+        pairs = list(agents.items())
     else:
         listed = agents if isinstance(agents, list | tuple) else [agents]
-        labelled = [(label_of(agent), agent) for agent in listed]
-    if not labelled:
+        pairs = [(label_of(agent), agent) for agent in listed]
+    if not pairs:
         raise InputError("Name at least one agent.")
-    made, notes = {}, []
-    for wanted, given in labelled:
+    labelled = {}
+    for wanted, given in pairs:
         label, repeat = str(wanted), 1
-        while label in made:
+        while label in labelled:
             repeat += 1
             label = f"{wanted} ({repeat})"
-        made[label], found = _prepare_agent(given, env, seed, said, outage)
-        notes += [f"{label}: {note}" for note in found]
-    return made, notes
+        labelled[label] = given
+    return labelled
 
 
 def with_default_margin(agent: Any, outage: float | None) -> Any:

@@ -1,6 +1,6 @@
 """`evaluate`: score agents on the same episodes."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from rich.progress import Progress
 
 from wsp_agents import Agent
 from wsp_agents.episodes.own_codings import find_wrapped_policy, play_in_own_codings
-from wsp_agents.episodes.rollout import roll_out
+from wsp_agents.episodes.rollout import MEANS, Mean, Watcher, roll_out
 from wsp_agents.interface.adapters import PolicyDescription, label_of
 from wsp_agents.interface.agent import EnvironmentView, WeightAgent
 from wsp_agents.interface.dial import checked_target
@@ -36,6 +36,7 @@ from wsp_experiments.scoring.metrics import AT_OUTAGE
 from wsp_experiments.scoring.outage_floor import outage_floor
 from wsp_experiments.scoring.power_at_outage import OutageScore, score_at_outage
 from wsp_experiments.scoring.results import BatteryHistory, Evaluation
+from wsp_experiments.scoring.user_metrics import checked_metrics
 
 _MOST_EPISODES = 1_000_000
 _COORDINATES = ("env_id", "action_type")
@@ -55,6 +56,7 @@ def evaluate(
     seed: int = 0,
     *,
     outage: float | None = None,
+    metrics: Mapping[str, Any] | None = None,
     bound: bool = False,
     stream: str = "evaluate",
     weight_policy: Any = None,
@@ -75,6 +77,8 @@ def evaluate(
             agent's answers are indices.
         outage: a target outage rate, such as 0.01. Adds `wsp_at_outage_dbm`, each agent's mean
             WSP when it is turned up or down to meet the target.
+        metrics: your own, by name. Each is a function, or `module:function`, from a batch of
+            `Subframe` records to a number for each. NaN leaves a subframe out of the mean.
         bound: add each episode's lifetime bound, where it holds.
         stream: `evaluate` shares no episode with training, unless a trace has no `train_share`.
             Use `tune` to choose settings.
@@ -90,7 +94,7 @@ def evaluate(
         "harvest": harvest,
     }
     options |= {"action_type": action_type, "threads": threads, "progress": progress}
-    options |= {"outage": outage, "bound": bound}
+    options |= {"outage": outage, "metrics": metrics, "bound": bound}
     return prepare(task, scenario, agents, episodes, seed, **options, **overrides)()
 
 
@@ -107,8 +111,11 @@ def check_arguments(caller: str, given: Collection[str]) -> None:
 
 def prepare(
     task: str, source: ScenarioSource | None, agents: Any, episodes: int, seed: int, /, **given: Any
-) -> Callable[[], Evaluation]:
-    """Check the arguments of `evaluate` and make its agents. Returns the rest of its work."""
+) -> Callable[..., Evaluation]:
+    """Check the arguments of `evaluate` and make its agents. Returns the rest of its work.
+
+    That takes an optional function from an agent's label to a `Watcher` of its episodes.
+    """
     if whole_number("episodes", episodes, 1) > _MOST_EPISODES:
         raise InputError(f"episodes must be at most {_MOST_EPISODES:,}.")
     seed = whole_number("seed", seed, 0)
@@ -117,7 +124,7 @@ def prepare(
     shared = {key: asked[key] for key in ("stream", "channel", "harvest", "threads")}
     options = shared | {"weight_policy": asked["weight_policy"]}
     bound, stream, action_type = asked["bound"], asked["stream"], asked["action_type"]
-    chosen = find_task(task)
+    chosen, means = find_task(task), MEANS | checked_metrics(asked["metrics"])
     outage = None if asked["outage"] is None else checked_target(asked["outage"], chosen)
     scenario = load_scenario(chosen.scenario if source is None else source, **overrides)
     scenario = with_own_harvest(scenario, asked["harvest"])
@@ -134,16 +141,16 @@ def prepare(
         early.append(reason + " No bound is given.")
         bound = False
 
-    def score() -> Evaluation:
+    def score(watcher_of: Callable[[str], Watcher] | None = None) -> Evaluation:
         notes, curve_notes = list(early), dict[str, list[str]]()
         floors = cache(
             partial(outage_floor, Codings(chosen.name, scenario), options, episodes, seed)
         )
-        with progress_bar(asked["progress"]) as bar:
+        with progress_bar(asked["progress"], transient=True) as bar:
             play = partial(_play, episodes, seed, bar)
             played, homes, curves = {}, {}, {}
             for name, agent in prepared.items():
-                attempt = partial(play, name, options=options)
+                attempt = partial(play, name, options=options, means=means, watcher_of=watcher_of)
                 played[name], own, guesses = play_in_own_codings(
                     agent.homes, attempt, agent.is_bare
                 )
@@ -157,6 +164,7 @@ def prepare(
                     curves[name] = turned.to_dict()
                     for note in turned.notes(floors):
                         curve_notes.setdefault(note, []).append(name)
+            setup_notes = list(notes)
             tables = {name: found.table for name, found in played.items()}
             if scenario.has_batteries:
                 weighted = EnvironmentView(Codings("weights", scenario))
@@ -175,12 +183,14 @@ def prepare(
             "weight_policy": label_of(asked["weight_policy"]),
             "channel": label_of(asked["channel"]),
             "harvest": label_of(asked["harvest"]),
+            "requested": {"task": task, "action_type": action_type},
             "played": homes,
             **({} if outage is None else {"outage": outage}),
         }
         notes += [f"{', '.join(names)}: {note}" for note, names in curve_notes.items()]
         can_turn = chosen.control.sets_powers and not scenario.report.is_perfect
         advice = noted.ASK_FOR_OUTAGE if can_turn else noted.COMPARE_COST
+        notes += noted.on_undefined_metrics(tables, [name for name in means if name not in MEANS])
         notes += noted.on_unserved_links(tables, noted.COMPARE_AT_OUTAGE if outage else advice)
         targets = {name: agent.target_outage or np.inf for name, agent in prepared.items()}
         if missed := [n for n, table in tables.items() if table["outage_rate"].mean() > targets[n]]:
@@ -194,7 +204,9 @@ def prepare(
         notes += noted.on_intervals(tables, safe_decisions=chosen.control.weights, perfect=perfect)
         times = {name: found.decision_time_us for name, found in played.items()}
         histories = {name: found.history for name, found in played.items()}
-        return Evaluation(chosen.name, scenario, settings, rows, times, notes, histories, curves)
+        return Evaluation(
+            chosen.name, scenario, settings, rows, times, notes, histories, curves, setup_notes
+        )
 
     return score
 
@@ -207,26 +219,27 @@ def _play(
     agent: Agent,
     codings: Codings,
     options: dict[str, Any],
-    keep_bar: bool = True,
+    means: Mapping[str, Mean] = MEANS,
+    watcher_of: Callable[[str], Watcher] | None = None,
 ) -> _Played:
     history, shown = BatteryHistory(), bar.add_task(label.replace("[", r"\["), total=episodes)
-    begun = 0
+    begun, also_watch = 0, None if watcher_of is None else watcher_of(label)
 
-    def watch(running: np.ndarray, subframes: Subframe) -> None:
+    def watch(running: np.ndarray, subframes: Subframe, observations: np.ndarray) -> None:
         nonlocal begun
         begun = max(begun, int(running[-1]) + 1)
         bar.update(shown, completed=begun - len(running))
         if running[0] == 0:
             history.add(subframes)
+        if also_watch is not None:
+            also_watch(running, subframes, observations)
 
     if wrapped := find_wrapped_policy(agent):
         wrapped.prepare(options, seed)
     try:
-        found = roll_out(codings, options, agent, episodes, seed, watch=watch)
-    except Exception:
+        found = roll_out(codings, options, agent, episodes, seed, means=means, watch=watch)
+    finally:
         bar.remove_task(shown)
-        raise
-    bar.update(shown, completed=episodes, visible=keep_bar)
     time_us = 1e6 * float(np.median(wrapped.seconds)) if wrapped else found.decision_time_us
     return _Played(pd.DataFrame(found.metrics), time_us, history)
 
@@ -244,7 +257,7 @@ def _turn(
 
     def play_turned(other: Agent | None, offset_db: float) -> pd.DataFrame:
         player = home.build(own) if other is None else other
-        return play(player, own, options | {"power_offset_db": offset_db}, keep_bar=False).table
+        return play(player, own, options | {"power_offset_db": offset_db}).table
 
     return score_at_outage(target, agent.dial, own.scenario.radio, as_given, play_turned)
 

@@ -9,7 +9,7 @@ from scipy import signal, stats
 
 from wsp_env import Scenario
 from wsp_env.toolkit import stream_rows
-from wsp_experiments.scoring.metrics import METRICS
+from wsp_experiments.scoring.metrics import own_metrics, stored_metric
 
 Interval = dict[str, float]  # mean, low, high
 Scores = dict[str, dict[str, Interval]]  # by agent, then by metric
@@ -34,13 +34,15 @@ def intervals(
     """
     found = {}
     for name, column in samples.items():
-        values, metric = column.dropna().to_numpy(float), METRICS.get(str(name))
+        values, metric = column.dropna().to_numpy(float), stored_metric(str(name))
         if not len(values):
             continue
-        least, most = _NO_LIMITS if metric is None else metric.limits(scenario)
+        least, most = metric.limits(scenario)
+        if own_metrics([str(name)]) and not differences and values.min() >= 0:
+            least = 0.0  # only the episodes can show that a user's metric is never negative
         if differences:
             found[str(name)] = interval(values, (least - most, most - least), stretches)
-        elif metric is not None and metric.yes_or_no and len(values) > 1:
+        elif metric.yes_or_no and len(values) > 1:
             found[str(name)] = _clopper_pearson(values, stretches)
         else:
             found[str(name)] = interval(values, (least, most), stretches)

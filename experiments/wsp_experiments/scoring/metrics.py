@@ -1,6 +1,7 @@
 """Each metric's label, format and possible range, for the terminal, Markdown and figures."""
 
 import math
+import re
 from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -22,15 +23,25 @@ class Metric(NamedTuple):
     least: _Limit = 0.0
     most: _Limit = math.inf
     yes_or_no: bool = False  # in each episode
+    scale: float = 1.0  # from the stored unit to that of the label
+    least_digits: int = 0  # decimals are added to `form` until this many digits are significant
 
     def text(self, value: float) -> str:
-        """The value as every table prints it."""
-        return f"{value:z{self.form}}"
+        """A stored value as a table prints it."""
+        value, form = self.scale * value, self.form
+        if self.least_digits and 0 < abs(value) < math.inf:
+            needed = self.least_digits - 1 - math.floor(math.log10(abs(value)))
+            form = f".{max(needed, int(form[1:-1]))}f"
+        return f"{value:z{form}}"
 
     def brackets(self, found: Mapping[str, float]) -> str:
         """`[low, high]`, or nothing where the interval is missing or has no width."""
         low, high = found["low"], found["high"]
         return f"[{self.text(low)}, {self.text(high)}]" if low < high else ""
+
+    def with_interval(self, found: Mapping[str, float]) -> str:
+        """`mean [low, high]`, or the mean alone where there is no interval."""
+        return f"{self.text(found['mean'])} {self.brackets(found)}".rstrip()
 
     def limits(self, scenario: Scenario | None) -> tuple[float, float]:
         """The least and the most that it can be: in this scenario, or else in any."""
@@ -94,6 +105,41 @@ GROUPS = (
     ("lifetime", "lifetime_gain", "bound_fraction"),
 )
 MAIN = [name for group in GROUPS for name in group]
+_NODE_ENERGY = re.compile(r"energy_((?:PT|SR|ST)\d+)_j")
+
+
+def _in_milliwatts(name: str) -> Metric:
+    stored = METRICS[name]
+    label, axis = (text.replace("(W)", "(mW)") for text in (stored.label, stored.axis))
+    return stored._replace(label=label, axis=axis, form=".0f", scale=1e3, least_digits=3)
+
+
+def _in_percent(name: str, label: str, axis: str) -> Metric:
+    return METRICS[name]._replace(label=label, axis=axis, form=".2f", scale=100, least_digits=1)
+
+
+_READABLE = {name: _in_milliwatts(name) for name in ("cost", "wsp_w", "power_w")} | {
+    "outage_rate": _in_percent("outage_rate", "outage (%)", "Links in avoidable outage (%)"),
+    "unserved_rate": _in_percent("unserved_rate", "unserved (%)", "Links unserved (%)"),
+    "bound_fraction": _in_percent("bound_fraction", "of the bound (%)", "Share of the bound (%)"),
+}
+
+
+def stored_metric(name: str) -> Metric:
+    """Any metric, in the unit of the files. One that is not built in is a user's own."""
+    if node := _NODE_ENERGY.fullmatch(name):
+        return Metric(f"{node[1]} energy (J)", f"Energy of {node[1]} in an episode (J)", ".2e")
+    return METRICS.get(name) or Metric(name, name, ".4g", least=-math.inf)
+
+
+def readable_metric(name: str) -> Metric:
+    """Any metric as the terminal and figures show it, with powers in mW and shares in per cent."""
+    return _READABLE.get(name) or stored_metric(name)
+
+
+def own_metrics(names: Iterable[str]) -> list[str]:
+    """Those of the metrics `names` that a user defined."""
+    return [n for n in dict.fromkeys(names) if n not in METRICS and not _NODE_ENERGY.fullmatch(n)]
 
 
 def ranking_metric(task: str, known: Container[str]) -> str:
@@ -113,4 +159,4 @@ def mean_and_interval(found: Mapping[str, float] | None, metric: str) -> str:
     """`mean [low, high]`, the mean alone where there is no interval, or a dash."""
     if found is None:
         return "–"
-    return f"{METRICS[metric].text(found['mean'])} {METRICS[metric].brackets(found)}".rstrip()
+    return stored_metric(metric).with_interval(found)

@@ -22,6 +22,10 @@ COMPARE_AT_OUTAGE = "Compare WSP at the target outage."
 ASK_FOR_OUTAGE = "Add --outage 0.01 (outage=0.01 in Python) to compare WSP at the same outage."
 
 
+class Detail(str):
+    """A note that changes no decision. The short output leaves it out, and the files keep it."""
+
+
 def unavoidable_share(tables: Iterable[pd.DataFrame]) -> float:
     """The most links that no decision could serve, in the episodes of any agent with a score."""
     return float(pd.Series([(t["unserved_rate"] - t["outage_rate"]).mean() for t in tables]).max())
@@ -44,10 +48,11 @@ def on_unserved_links(tables: Tables, advice: str = COMPARE_COST) -> Iterator[st
     wsp, outages = means.to_numpy()
     outranks = ((wsp[:, None] < wsp) & (outages[:, None] > outages)).any(axis=1)
     if names := list(means.columns[outranks | (outages >= NOTABLE_SHARE)]):
-        yield (
+        note = (
             f"{', '.join(names)}: links that could be served go unserved, which WSP does not "
             f"charge for. {advice}"
         )
+        yield Detail(note) if advice == COMPARE_AT_OUTAGE else note  # the headline does that
 
 
 def on_missed_target(name: str, target: float, table: pd.DataFrame, floors: pd.DataFrame) -> str:
@@ -79,17 +84,25 @@ def on_intervals(tables: Tables, safe_decisions: bool, perfect: bool) -> Iterato
             f"Use at least {FEW_EPISODES}."
         )
         return
-    rare = []
+    rare = {}
     for name, table in tables.items():
         is_scheme = safe_decisions or not table["gap_db"].any() or not table["regret_db"].any()
         seen = np.count_nonzero(table["outage_rate"] > 0)
         if seen < _FEW_WITH_OUTAGES and (seen or not (is_scheme and perfect)):
-            rare.append(name)
+            rare[name] = seen
     if rare:
-        yield (
+        note = (
             f"{', '.join(rare)}: fewer than {_FEW_WITH_OUTAGES} episodes had an avoidable outage. "
             "If outages are rare but possible, the intervals may be too narrow. Use more episodes."
         )
+        yield note if any(rare.values()) else Detail(note)
+
+
+def on_undefined_metrics(tables: Tables, own: Iterable[str]) -> Iterator[str]:
+    """A user's `own` metrics that were NaN in every subframe of some episodes."""
+    for metric in own:
+        if names := [name for name, table in tables.items() if table[metric].isna().any()]:
+            yield f"{', '.join(names)}: {metric} leaves out episodes in which it was always NaN."
 
 
 def on_trace(scenario: Scenario, stretches: float) -> Iterator[str]:
@@ -107,7 +120,9 @@ def on_trace(scenario: Scenario, stretches: float) -> Iterator[str]:
             "beyond this recording. Use a longer trace, or lower subframes."
         )
     else:
-        yield f"{overlap} about {stretches:.0f} independent ones. Intervals are widened to match."
+        yield Detail(
+            f"{overlap} about {stretches:.0f} independent ones. Intervals are widened to match."
+        )
 
 
 def on_measured_harvest(scenario: Scenario) -> Iterator[str]:
@@ -139,7 +154,9 @@ def on_lifetimes(tables: Tables, equal: pd.DataFrame, longest: int) -> Iterator[
                 "with every node alive, so its lifetime is a lower limit. Raise subframes."
             )
         if dead := (table["lifetime"] == 0).sum():
-            yield f"{name}: power_w leaves out {dead} episodes in which no subframe was paid for."
+            yield Detail(
+                f"{name}: power_w leaves out {dead} episodes in which no subframe was paid for."
+            )
     if cut := equal["truncated"].sum():
         yield f"Equal weights were truncated in {cut} episodes, where gains compare limits."
     if dead := (equal["lifetime"] == 0).sum():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wsp_env.errors import InputError, unknown
 from wsp_experiments.scoring.intervals import Scores
-from wsp_experiments.scoring.metrics import MAIN, METRICS, REFERENCE
+from wsp_experiments.scoring.metrics import MAIN, REFERENCE, own_metrics
 
 INTERVAL_COLUMNS = ["mean", "low", "high"]
 TRAINED = " (trained)"
@@ -66,12 +66,13 @@ class ResultSet:
         return [key for key in self.swept if not is_training(key)]
 
     def metrics(self, wanted: Sequence[str]) -> list[str]:
-        """Those `wanted`, if they were scored, or else the main ones."""
-        known = [name for name in METRICS if name in set(self.scores["metric"])]
+        """Those `wanted`, if they were scored, or else the main ones and the user's own."""
+        known = list(self.scores["metric"].unique())
         for name in wanted:
             if name not in known:
                 raise unknown("metric", name, known)
-        return list(dict.fromkeys(wanted)) or [name for name in MAIN if name in known]
+        usual = [name for name in MAIN if name in known] + own_metrics(known)
+        return list(dict.fromkeys(wanted)) or usual
 
     def series(self, rows: pd.DataFrame, but: str | None = None) -> pd.DataFrame:
         """`rows`, with the swept keys of training, `but` one, added to each agent's name."""

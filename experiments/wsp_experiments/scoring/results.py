@@ -6,14 +6,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from wsp_env import Scenario, Subframe
+from wsp_experiments.scoring.headline import Headline, headline
 from wsp_experiments.scoring.intervals import Interval, Scores, intervals
 from wsp_experiments.scoring.saved import EPISODES, FORMAT_VERSION, RESULTS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from wsp_experiments.figures.results import Outputs
 
 _HISTORY_POINTS = 2000
 
@@ -51,6 +57,18 @@ class Evaluation:
     _histories: dict[str, BatteryHistory]
     # With a target outage, each agent's `dial` and the `points` that were played.
     outage_curves: dict[str, dict[str, Any]] = field(default_factory=dict)
+    setup_notes: list[str] = field(default_factory=list)  # the `notes` that hold for any episode
+
+    def __repr__(self) -> str:
+        return self.headline.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.headline.as_html()
+
+    @property
+    def headline(self) -> Headline:
+        """The task's own scores in one short table, and the notes that change a decision."""
+        return headline([self.to_dict()], self.notes)
 
     @cached_property
     def agents(self) -> Scores:
@@ -89,18 +107,26 @@ class Evaluation:
             "wsp_env": version("wsp-env"),
         }
 
+    def figure(self, name: str | None = None) -> "Figure":
+        """One of the figures that `save` writes, by its file's stem. The default is the first."""
+        return self._outputs().figure(name)
+
     def save(self, folder: Path | str) -> list[Path]:
         """Write results.json, episodes.csv, the figures and the tables. Returns their paths."""
         from wsp_experiments.figures.chart import write_all  # matplotlib is slow to import
-        from wsp_experiments.figures.results import evaluation_outputs
 
-        record, course = self.to_dict(), None
-        if self.scenario.has_batteries:
-            course = _battery_table(self._histories, self.scenario)
-        charts, tables = evaluation_outputs(record, self.episodes, course)
-        text = json.dumps(record, indent=2, allow_nan=False) + "\n"
+        charts, tables = self._outputs()
+        text = json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
         files = {RESULTS: text, EPISODES: self.episodes, **tables}
         return write_all(Path(folder), charts, files, record=RESULTS)
+
+    def _outputs(self) -> "Outputs":
+        from wsp_experiments.figures.results import evaluation_outputs
+
+        course = None
+        if self.scenario.has_batteries:
+            course = _battery_table(self._histories, self.scenario)
+        return evaluation_outputs(self.to_dict(), self.episodes, course)
 
     def _intervals(self, rows: pd.DataFrame, differences: bool = False) -> dict[str, Interval]:
         stretches = self.settings.get("trace_stretches", math.inf)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wsp_env.errors import InputError
 from wsp_env.files import Column, read_json, read_numbers, read_table
-from wsp_experiments.output.csv_files import from_text
+from wsp_experiments.output.csv_files import as_text, from_text
 from wsp_experiments.scoring.metrics import METRICS
 
 RESULTS, EPISODES, BATTERIES = "results.json", "episodes.csv", "batteries.csv"
@@ -46,13 +46,33 @@ def read_rows(path: Path, needed: Collection[str], numbers: Collection[str] = ()
     """A table that `write_csv` wrote. All but the metrics and `numbers` is text."""
     table = read_table(path, {name: [name] for name in needed}, cure=_CURE, keep_others=True)
     columns = {name: table.require(name, _CURE) for name in needed}
-    columns |= {column.title: column for column in table.others}
+    columns |= {from_text(column.title): column for column in table.others}
     return pd.DataFrame(
         {
             name: _numbers(column) if name in numbers or name in METRICS else _texts(column)
             for name, column in sorted(columns.items(), key=lambda c: _place(table.titles, c[1]))
         }
     )
+
+
+def read_evaluation(folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
+    """The record and the episodes that `Evaluation.save` wrote."""
+    record = read_record(folder / RESULTS, FORMAT_VERSION)
+    with blaming_file(folder / RESULTS):
+        numbers = ["episode", *scored_metrics(record)]
+        rows = read_rows(folder / EPISODES, ["agent", "episode"], numbers)
+        return record, with_exact_names(rows, record["agents"])
+
+
+def scored_metrics(record: dict[str, Any]) -> set[str]:
+    """The metrics that any agent of an evaluation has a score for."""
+    return {name for scores in record["agents"].values() for name in scores}
+
+
+def with_exact_names(rows: pd.DataFrame, agents: Collection[str]) -> pd.DataFrame:
+    """A table that was read, with the agents' exact names, such as one that ends in a space."""
+    exact = {from_text(as_text(name).strip()): name for name in agents}
+    return rows.assign(agent=rows["agent"].map(lambda name: exact.get(name, name)))
 
 
 def _place(titles: list[str], column: Column) -> int:

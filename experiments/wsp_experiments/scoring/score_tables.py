@@ -7,7 +7,13 @@ import pandas as pd
 
 from wsp_experiments.output import latex, markdown
 from wsp_experiments.scoring.intervals import Interval
-from wsp_experiments.scoring.metrics import AT_OUTAGE, GROUPS, METRICS, mean_and_interval
+from wsp_experiments.scoring.metrics import (
+    AT_OUTAGE,
+    GROUPS,
+    mean_and_interval,
+    own_metrics,
+    stored_metric,
+)
 from wsp_experiments.scoring.result_set import INTERVAL_COLUMNS, ResultSet, settings, short_key
 
 _ACROSS = 3  # the scores that fit across a printed page beside their labels
@@ -48,17 +54,18 @@ def score_tables(results: ResultSet, wanted: Sequence[str] = ()) -> Iterator[Sco
         scores = pd.concat([places, scores])
     scores = scores[scores["metric"].isin(metrics)]
     if not keys:
-        chosen = [metrics[start : start + _ACROSS] for start in range(0, len(metrics), _ACROSS)]
-        usual = [[name for name in group if name in metrics] for group in GROUPS]
-        for part in filter(None, chosen if wanted else usual):
-            header = ["agent", *(METRICS[name].label for name in part)]
+        usual = [] if wanted else [[name for name in group if name in metrics] for group in GROUPS]
+        others = metrics if wanted else own_metrics(metrics)
+        chosen = [others[start : start + _ACROSS] for start in range(0, len(others), _ACROSS)]
+        for part in filter(None, usual + chosen):
+            header = ["agent", *(stored_metric(name).label for name in part)]
             yield ScoreTable("", header, _rows(scores, ["agent"], "metric", part))
         return
     for metric in metrics:
         rows = scores[scores["metric"] == metric]
         agents = list(rows["agent"].unique())
         header = [*map(short_key, keys), *agents]
-        yield ScoreTable(METRICS[metric].axis, header, _rows(rows, keys, "agent", agents))
+        yield ScoreTable(stored_metric(metric).axis, header, _rows(rows, keys, "agent", agents))
 
 
 def table_files(results: ResultSet, metrics: Sequence[str]) -> dict[str, str]:
@@ -92,14 +99,14 @@ def as_latex(table: ScoreTable) -> str:
     def mean(score: Score | None) -> str:
         if score is None:
             return "--"
-        return f"${latex.number(METRICS[score.metric].text(score.found['mean']))}$"
+        return f"${latex.number(stored_metric(score.metric).text(score.found['mean']))}$"
 
     def below(score: Score | None) -> str:
         if score is None:
             return ""
         low, high, parts = score.found["low"], score.found["high"], []
         if low < high:
-            ends = (latex.number(METRICS[score.metric].text(end)) for end in (low, high))
+            ends = (latex.number(stored_metric(score.metric).text(end)) for end in (low, high))
             parts.append("$[{}, {}]$".format(*ends))
         parts += [latex.escape(score.remark)] * bool(score.remark)
         return rf"{{\scriptsize {' '.join(parts)}}}" if parts else ""

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,13 @@ from wsp_env.errors import InputError, unknown
 from wsp_env.files import dotted_items
 from wsp_env.toolkit import ScenarioSource
 from wsp_experiments.scoring.api import check_arguments, prepare
+from wsp_experiments.scoring.headline import Headline, headline
 from wsp_experiments.scoring.result_set import key_text, score_rows, value_as_text
 from wsp_experiments.scoring.results import Evaluation
 from wsp_experiments.scoring.saved import FORMAT_VERSION, VARIED, VARIED_EPISODES, VARIED_TABLE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_VALUES = 1000
 
@@ -28,6 +32,18 @@ class Variation:
     key: str
     values: list[Any]
     results: list[Evaluation]
+
+    def __repr__(self) -> str:
+        return self.headline.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.headline.as_html()
+
+    @property
+    def headline(self) -> Headline:
+        """The task's own scores in one short table, and the notes that change a decision."""
+        values = [value_as_text(value) for value in self.values]
+        return headline(self.to_dict()["results"], self.notes, self.key, values)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -47,7 +63,9 @@ class Variation:
             for note in result.notes:
                 places.setdefault(note, []).append(value_as_text(value))
         return [
-            f"At {self.key} = {', '.join(values)}: " * (len(values) < len(self.values)) + note
+            type(note)(  # a `Detail` stays one
+                f"At {self.key} = {', '.join(values)}: " * (len(values) < len(self.values)) + note
+            )
             for note, values in places.items()
         ]
 
@@ -59,6 +77,12 @@ class Variation:
             "results": [result.to_dict() for result in self.results],
             "version": FORMAT_VERSION,
         }
+
+    def figure(self, name: str | None = None) -> "Figure":
+        """One of the figures that `save` writes, by its file's stem. The default is the first."""
+        from wsp_experiments.figures.results import result_set_outputs, variation_results
+
+        return result_set_outputs(variation_results(self.to_dict())).figure(name)
 
     def save(self, folder: Path | str) -> list[Path]:
         """Write vary.csv, vary.json, the figures and the tables. Returns their paths."""

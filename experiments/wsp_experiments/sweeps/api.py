@@ -14,8 +14,9 @@ from wsp_env.errors import InputError
 from wsp_env.toolkit import whole_number
 from wsp_experiments.figures.chart import distinct, write_all
 from wsp_experiments.figures.results import Outputs, result_set_outputs
+from wsp_experiments.output import notebook
 from wsp_experiments.output.terminal import progress_bar
-from wsp_experiments.scoring.metrics import REFERENCE
+from wsp_experiments.scoring.metrics import AT_OUTAGE, REFERENCE, ranking_metric
 from wsp_experiments.sweeps import report, tables
 from wsp_experiments.sweeps.cell import RUN, Cell
 from wsp_experiments.sweeps.grid import Grid, GridPoint
@@ -48,6 +49,16 @@ class Sweep:
     cells: int
     reused: int  # cells that an earlier run had finished
     differences: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {self.cells} cells: {self.reused} reused, {len(self.failures)} failed>"
+
+    def _repr_html_(self) -> str:
+        metrics = set(self.summary["metric"])
+        tasks = self.summary["task"].unique()
+        aims = {AT_OUTAGE} & metrics or {ranking_metric(task, metrics) for task in tasks}
+        caption = f"{self.cells} cells, {len(self.failures)} failed. Means across seeds."
+        return notebook.html_table(caption, self.summary[self.summary["metric"].isin(aims)])
 
 
 def run_sweep(

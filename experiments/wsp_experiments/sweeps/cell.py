@@ -45,7 +45,7 @@ class Cell:
     seed: int
     episodes: int
     bound: bool
-    options: dict[str, Any]  # the environment's, and any target `outage` to score at
+    options: dict[str, Any]  # the environment's, and any `outage` and `metrics` to score
     files: dict[str, str]  # the SHA-256 of each file, by its name in the cell's folder
     software: dict[str, str]
     version: int = FORMAT_VERSION

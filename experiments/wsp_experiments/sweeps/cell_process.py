@@ -51,7 +51,7 @@ def _score(cell: Cell, output: Path) -> None:
     np.random.seed(cell.seed % 2**32)  # noqa: NPY002
     output.mkdir()
     agent, options = cell.agent, dict(cell.options)
-    outage = options.pop("outage", None)
+    outage, metrics = options.pop("outage", None), options.pop("metrics", None)
     if cell.training is not None:
         from wsp_agents.training import train
 
@@ -72,6 +72,7 @@ def _score(cell: Cell, output: Path) -> None:
         cell.episodes,
         cell.seed,
         outage=outage,
+        metrics=metrics,
         bound=cell.bound,
         **options,
     )

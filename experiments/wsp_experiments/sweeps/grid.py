@@ -96,6 +96,7 @@ class Grid(_Table):
     exclude: Axis[dict[str, Any]] = []
     episodes: Annotated[int, Field(ge=1, le=1_000_000)] = 100
     outage: float | None = None
+    metrics: dict[str, str] = {}
     bound: bool = False
     weight_policy: str | None = None
     channel: str | None = None

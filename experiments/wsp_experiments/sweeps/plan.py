@@ -19,6 +19,7 @@ from wsp_env.errors import InputError, require
 from wsp_env.tasks import find_task
 from wsp_env.toolkit import ENTRY_POINT_GROUP, Codings, file_tables
 from wsp_experiments.scoring.agents import with_default_margin
+from wsp_experiments.scoring.user_metrics import checked_metrics
 from wsp_experiments.sweeps.cell import AGENT, SCENARIO_FILES, Cell
 from wsp_experiments.sweeps.grid import Grid, GridPoint, read_grid
 from wsp_experiments.sweeps.software import (
@@ -94,7 +95,8 @@ class _Planner:
         grid, scenario = self._grid, load_scenario(point.scenario, **point.overrides)
         training = grid.training.at(point.training) if point.trained else None
         reward = training["reward"] if training else None
-        names = [*self._options.values(), reward if point.trained else point.agent]
+        names = [*self._options.values(), *grid.metrics.values()]
+        names += [reward if point.trained else point.agent]
         agent, files, libraries = point.agent, dict(included), set(LIBRARIES)
         for code in map(self._code, filter(None, names)):
             files |= code.files
@@ -104,6 +106,8 @@ class _Planner:
             Codings(env_id, scenario).env_id, scenario=scenario, reward=reward, **self._options
         )
         options = dict(self._options)
+        if checked_metrics(grid.metrics):
+            options["metrics"] = grid.metrics
         if grid.outage is not None:
             options["outage"] = checked_target(grid.outage, find_task(point.task))
         stored = (

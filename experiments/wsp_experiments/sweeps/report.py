@@ -8,10 +8,11 @@ from wsp_experiments.output import markdown
 from wsp_experiments.output.markdown import escape
 from wsp_experiments.scoring.metrics import (
     AT_OUTAGE,
-    METRICS,
     mean_and_interval,
+    own_metrics,
     present,
     ranking_metric,
+    stored_metric,
 )
 from wsp_experiments.scoring.score_tables import as_markdown, score_tables
 from wsp_experiments.sweeps.grid import Grid
@@ -77,10 +78,10 @@ def _differences(entries: list[CellResult]) -> list[str]:
     for point, baseline, found in paired_differences(entries):
         names = [escape(point.setting), escape(f"{point.label} − {baseline.label}")]
         wanted = [AT_OUTAGE, ranking_metric(point.task, found), "cost", "outage_rate"]
-        for metric in present(wanted, [found]):
+        for metric in present(wanted, [found]) + own_metrics(found):
             difference = mean_and_interval(found[metric], metric)
             higher = "{seeds_higher} of {seeds} seeds".format(**found[metric])
-            rows.append([*names, METRICS[metric].label, difference, higher])
+            rows.append([*names, escape(stored_metric(metric).label), difference, higher])
     introduction = (
         "Agents with one seed play the same episodes, so these intervals can separate agents whose "
         f"own intervals overlap. {DIFFERENCES} has every metric."

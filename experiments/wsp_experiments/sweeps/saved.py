@@ -85,7 +85,7 @@ def sweep_results(
 ) -> ResultSet:
     """From the summary, a `curve_table`, and the baselines' scores on the curves' episodes."""
     keys = ["task", *(str(name) for name in summary if name not in {"task", *_NO_KEYS})]
-    scores = _labelled(summary[summary["metric"].isin(METRICS)], keys)
+    scores = _labelled(summary, keys)
     scores["remark"] = [
         f"{seeds:.0f} of {seeds + failed:.0f} seeds" if failed else ""
         for seeds, failed in zip(scores["seeds"], scores["failed"], strict=True)
@@ -149,11 +149,13 @@ def _reference(points: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def _episodes(folder: Path, results: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Those of all seeds together."""
-    parts, lost = [], []
+    parts, lost, metrics = [], [], set(results["metric"])
     cells = _labelled(results, keys)[[*keys, "agent", "cell"]].drop_duplicates()
     for cell in cells.to_dict("records"):
         try:
-            rows = read_rows(folder / CELLS / cell["cell"] / EPISODES, ["episode", "gap_db"])
+            rows = read_rows(
+                folder / CELLS / cell["cell"] / EPISODES, ["episode", "gap_db"], metrics
+            )
             parts.append(rows.assign(**cell))
         except InputError as error:
             lost.append(error)

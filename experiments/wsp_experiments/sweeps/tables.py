@@ -8,7 +8,7 @@ import pandas as pd
 
 from wsp_env import Scenario
 from wsp_experiments.scoring.intervals import interval_over_seeds
-from wsp_experiments.scoring.metrics import AT_OUTAGE, METRICS
+from wsp_experiments.scoring.metrics import AT_OUTAGE, stored_metric
 from wsp_experiments.scoring.result_set import value_as_text
 from wsp_experiments.sweeps.grid import Grid, GridPoint
 
@@ -43,7 +43,7 @@ def summary_table(grid: Grid, entries: list[CellResult]) -> pd.DataFrame:
         labels = _labels(grid, seeds[0].point) | {"failed": count_failed(seeds)}
         for metric, means in _means_by_seed(seeds).items():
             found = interval_over_seeds(
-                [*means.values()], METRICS[metric].limits(seeds[0].scenario)
+                [*means.values()], stored_metric(metric).limits(seeds[0].scenario)
             )
             rows.append(labels | {"metric": metric, "seeds": len(means)} | found)
     return pd.DataFrame(rows, columns=_columns(grid, ["seeds"], "failed"))

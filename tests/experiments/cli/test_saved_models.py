@@ -34,8 +34,9 @@ def test_a_zip_is_scored_and_recorded(wsp):
     model.save("dqn")
     expected = by_hand(model, V1, action_type="indexed")
     printed = wsp(f"evaluate --agent dqn.zip --agent reference {SAME_EPISODES} --out scores")
-    assert f"dqn.zip played {V1} (indexed); reference played {V0} (box)." in printed
-    assert "loads pickles" in printed
+    words = " ".join(printed.split())
+    assert f"dqn.zip played {V1} (indexed); reference played {V0} (box)." in words
+    assert "loads pickles" in words
     played = json.loads(Path("scores/results.json").read_text())["played"]
     assert played["dqn.zip"] == {"env_id": V1, "action_type": "indexed"}
     np.testing.assert_allclose(pd.read_csv("scores/episodes.csv")["cost"][:EPISODES], expected)

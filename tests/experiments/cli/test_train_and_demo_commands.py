@@ -7,7 +7,10 @@ import pytest
 from matplotlib.image import imread
 
 from wsp_agents.training import read_run
+from wsp_env import load_scenario
+from wsp_experiments import evaluate
 from wsp_experiments.figures.learning_curve import learning_curve
+from wsp_experiments.scoring.strongest_rule import strongest_rule
 
 TRAIN = (
     "train --task weights --set primaries=2 --set subframes=9 --steps 256 --scorings 2 --out run"
@@ -24,6 +27,17 @@ def test_train_draws_the_curve_and_prints_a_command_that_scores_the_run(wsp):
     assert imread("run/curve.png").std() > 0
     scores = json.loads(wsp(suggestion.strip().removeprefix("wsp") + " --episodes 3 --json"))
     assert list(scores["agents"]) == ["reference", "run"]
+
+
+def test_the_curve_names_the_strongest_rule_at_its_score_on_the_same_episodes():
+    run = read_run(Path(__file__).parents[2] / "stored/run-v1")
+    assert strongest_rule(run.model_copy(update={"scoring_episodes": 3})) is None
+    scenario = load_scenario("deadline", subframes=5).to_dict()
+    run = run.model_copy(update={"task": "rates", "scenario": scenario, "scoring_episodes": 3})
+    gap = evaluate("rates", scenario, "threshold", 3, stream="tune").episodes["gap_db"].mean()
+    level = learning_curve(run, rule=strongest_rule(run)).axes[0].lines[-1]
+    assert level.get_label().startswith("threshold rule")
+    assert level.get_ydata()[0] == pytest.approx(gap)
 
 
 def test_train_resumes_with_the_same_command_or_the_folder_alone(wsp):

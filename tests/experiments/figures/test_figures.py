@@ -32,7 +32,7 @@ def places(ax, which, values):
 
 def scores(means):
     rows = [
-        {"x": x, "agent": name, "metric": "cost", "mean": mean, "low": mean, "high": mean}
+        {"x": x, "agent": name, "metric": "gap_db", "mean": mean, "low": mean, "high": mean}
         for name, values in means.items()
         for x, mean in enumerate(np.atleast_1d(values), 1)
     ]
@@ -46,7 +46,7 @@ def lines(means):
 def both_kinds(means, original_names=None):
     styles = line_styles(means, original_names)
     twice = scores({name: [mean, mean] for name, mean in means.items()})
-    yield plots.scores_side_by_side(scores(means), ["cost"], styles, ""), "x"
+    yield plots.scores_side_by_side(scores(means), ["gap_db"], styles, ""), "x"
     yield plots.curves_against(twice, "x", ("x", "y"), styles, ""), "y"
 
 

@@ -35,13 +35,13 @@ def transfer_notes(*arguments, **options):
 
 def test_where_no_link_can_be_served_the_table_the_figure_and_the_results_say_so(wsp):
     printed = wsp("evaluate --agent random --set qos_primary=900 --set qos_secondary=900 --out r")
-    assert "1.0000" in printed
+    assert "100.00" in printed
     assert "Note: No link can be served" in printed
     saved = json.loads(Path("r/results.json").read_text())
     assert saved["notes"][0].startswith("No link can be served")
     (chart,) = evaluation_outputs(saved, pd.DataFrame(), None).charts
     panel = chart.draw(chart.table).axes[-1]
-    assert ("unserved" in panel.get_xlabel(), panel.lines[-1].get_xdata()[0]) == (True, 1)
+    assert ("unserved" in panel.get_xlabel(), panel.lines[-1].get_xdata()[0]) == (True, 100)
 
 
 def test_links_that_nobody_could_serve_get_a_note():
@@ -68,7 +68,7 @@ def test_training_shows_unserved_links_and_calls_no_trained_row_unseen(wsp):
     printed = wsp("train --out run --steps 16 --set subframes=4 --set trace.file=gains.npy")
     assert "gap 0.00 dB, 100.00% of links unserved" in printed
     assert "unseen" not in printed
-    assert set(learning_curve(read_run("run")).axes[1].lines[0].get_ydata()) == {1}
+    assert set(learning_curve(read_run("run")).axes[1].lines[0].get_ydata()) == {100}
 
 
 def test_agents_of_one_class_are_all_scored():

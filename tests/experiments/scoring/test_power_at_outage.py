@@ -111,7 +111,8 @@ def test_the_command_leads_with_the_score_and_plot_redraws_its_figure(wsp, tmp_p
         "evaluate --scenario stale --set subframes=20 --episodes 40 --outage 0.05 "
         "--agent margin --agent reference --out scores"
     )
-    assert printed.index("WSP at 5%") < printed.index("gap (dB)")
+    assert "WSP at 5%" in printed
+    assert "gap" not in printed
     record = json.loads((tmp_path / "scores/results.json").read_text())
     assert f"{record['differences']['reference'][SCORE]['mean']:.2f}" in printed
     wsp("plot scores --metric wsp_at_outage_dbm --agent reference=Ours --out paper")

@@ -95,7 +95,7 @@ def test_the_command_writes_its_table_and_figures_and_plot_draws_them_again(wsp)
     alone = json.loads(wsp(f"evaluate --task joint {agents} --set secondaries=6 --json"))["agents"]
     table = pd.read_csv("r/vary.csv", converters={"mean": float}).query("secondaries == 6")
     assert table["mean"].tolist() == [s["mean"] for agent in alone.values() for s in agent.values()]
-    assert f"{alone['ppo:joint-network']['wsp_w']['mean']:.2e}" in printed
+    assert f"{alone['ppo:joint-network']['gap_db']['mean']:z.2f} [" in printed
     wsp("plot r --metric wsp_w --out again")
     for kind in ("png", "pdf", "csv"):
         name = f"wsp_w_vs_secondaries.{kind}"

@@ -16,10 +16,12 @@ from wsp_experiments.cli.options import (
     ChannelName,
     HarvestName,
     Overrides,
+    OwnMetrics,
     ScenarioName,
     Seed,
     TaskName,
     WeightPolicyName,
+    parse_metrics,
     parse_overrides,
     parse_varied,
 )
@@ -43,6 +45,7 @@ def evaluate(
         float | None,
         typer.Option(metavar="P", help="Add the mean WSP at this outage rate, such as 0.01."),
     ] = None,
+    metric: OwnMetrics = None,
     bound: Annotated[bool, typer.Option("--bound", help="Add the lifetime bound.")] = False,
     weight_policy: WeightPolicyName = None,
     channel: ChannelName = None,
@@ -51,6 +54,7 @@ def evaluate(
         str, typer.Option(help="evaluate, or tune for choosing settings.")
     ] = "evaluate",
     action_type: ActionType = None,
+    full: Annotated[bool, typer.Option("--full", help="Print every metric and note.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON only.")] = False,
     out: Annotated[Path | None, typer.Option(help="A folder for JSON, CSV and figures.")] = None,
 ) -> None:
@@ -66,11 +70,12 @@ def evaluate(
 
     from wsp_experiments.output.terminal import describe_written
     from wsp_experiments.scoring import api, varying
-    from wsp_experiments.scoring.printing import print_scores, print_variation
+    from wsp_experiments.scoring.printing import print_full_scores, print_scores
 
     agents = agent or ["reference"]
     options: dict[str, Any] = {
         "outage": outage,
+        "metrics": parse_metrics(metric),
         "bound": bound,
         "stream": stream,
         "weight_policy": weight_policy,
@@ -95,8 +100,8 @@ def evaluate(
             print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
             for note in result.notes:
                 print(f"Note: {note}", file=sys.stderr)
-        elif isinstance(result, varying.Variation):
-            print_variation(result)
+        elif full:
+            print_full_scores(result)
         else:
             print_scores(result)
     if saved is not None:

@@ -1,0 +1,1 @@
+"""One episode of an evaluation, subframe by subframe."""
