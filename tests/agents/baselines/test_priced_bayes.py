@@ -124,3 +124,9 @@ def test_scoring_turns_the_price_of_priced_bayes():
     name = "priced_bayes:7"
     scored = evaluate("allocation", "stale", name, 50, stream="tune", outage=0.1, subframes=2)
     assert scored.to_dict()["outage_curves"][name]["dial"] == "outage price (W)"
+
+
+def test_on_a_perfect_report_it_finds_the_exact_levels_of_any_radio():
+    radio = {"p_min_dbm": -11, "p_max_dbm": 30, "power_step_db": 2.5, "theta_step": 0.013}
+    played = one_subframe("wsp/Allocation-v0", "priced_bayes:100", 300, radio=radio)
+    np.testing.assert_allclose(played.regret_db, 0, atol=1e-9)

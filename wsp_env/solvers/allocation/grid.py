@@ -148,7 +148,9 @@ def feasible_levels(pair: Pair, grid: Grid) -> tuple[int, int]:
 
 
 @subroutine
-def at_full_power(pair: Pair, derating: np.ndarray, grid: Grid) -> PairAllocation:
+def at_full_power(
+    pair: Pair, derating: np.ndarray | tuple[float, ...], grid: Grid
+) -> PairAllocation:
     """Every transmitter at the top level, if that can serve the pair.
 
     θ leaves the weaker link the most SNR, with each hop derated by as much more than the others as

@@ -65,7 +65,9 @@ class LevelChooser:
         coarse = self.levels._replace(chances=CHANCES[_COARSE])
         for part, gains in self._quantiles(pairs):
             weights, planned = pairs.weights[part], gains[..., _STARTS].transpose(0, 2, 1)
-            starts = allocate(planned, weights[:, None], scenario.qos, "exact", scenario.radio)
+            starts = allocate(
+                planned, weights[:, None], scenario.qos, "exact", radio=scenario.radio
+            )
             few = np.ascontiguousarray(gains[..., _COARSE])
             descend(coarse, price, few, weights, self.picks(starts), picks[part])
             search.assess(self.levels, gains, weights, picks[part])

@@ -128,7 +128,8 @@ def _search_pairs(
     hoped_for = np.clip(seen.mean_gain_to_noise[wanted], report, most_rise_of(scenario) * report)
     known = quantiles[wanted], report * scenario.derating, hoped_for, seen.pair_weights[wanted]
     shares, costs = np.empty(report.shape), np.empty(len(report))
-    search(settings, *map(np.ascontiguousarray, known), apart[wanted.nonzero()[:2]], shares, costs)
+    arrays = *known, apart[wanted.nonzero()[:2]], shares, costs
+    search(settings, *map(np.ascontiguousarray, arrays))
     return shares, costs
 
 
