@@ -102,6 +102,11 @@ def _read(
                 f"There is no time column, so each row is one subframe. If '{unread[0]}' or "
                 "another column holds the time, name it like time_s."
             )
+        if len(gaps := np.flatnonzero(np.diff(columns[0].lines, prepend=columns[0].lines[0]) > 1)):
+            doubts.append(
+                f"The row before {columns[0].place(gaps[0])} holds no value and is left out, so "
+                "later rows come a subframe early. Write 0 for no harvest."
+            )
     energy = power_w * np.diff(edges)[:, None]
     return Measurement(edges, power_w, energy.cumsum(axis=0) - energy, column_of_node), doubts
 

@@ -10,7 +10,7 @@ from wsp_env.scenarios.sections import Count, Duration, NonNegative, Number, Sec
 
 OWN_MODEL: Final = "own model"  # what `harvest=` puts in `energy.harvest_w`
 WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9, "dbm": 1e-3}  # by `unit_key`
-SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0}
+SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "days": 86400.0}
 PARTS_OF_A_DAY = 12  # in which agents observe the past harvest
 
 
@@ -64,7 +64,7 @@ class HarvestFile(_Process):
 
     file: Path
     unit: Annotated[str, AfterValidator(_known_unit)] | None = None
-    time_unit: Literal["s", "ms", "min", "h"] | None = None
+    time_unit: Literal["s", "ms", "min", "h", "days"] | None = None
     train_share: Annotated[Number, Field(gt=0, lt=1)] | None = None
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

@@ -110,6 +110,7 @@ def test_a_bad_file_gets_a_clear_error(tmp_path, text, keys, message):
     ("text", "message"),
     [
         ("Zeit,harvest_w\n0,1\n9,1\n18,1\n", "each row is one subframe. If 'Zeit'"),
+        ("harvest_w\n1\n\n2\n3\n", "The row before line 4 holds no value"),
         ("time_min,harvest_w\n0,1\n1,1\n2,1\n99,1\n", "No row follows line 4 for 5820 s"),
     ],
 )
