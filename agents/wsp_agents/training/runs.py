@@ -58,7 +58,7 @@ class Run(BaseModel):
     curve: list[dict[str, int | float]] = []
 
     def __repr__(self) -> str:
-        return f"<Run of {self.algo} in {self.env_id}: {self.steps_done:,} of {self.steps:,} steps>"
+        return f"<Run of {self.algo} in {self.env_id}: {self.steps_done:,} steps>"
 
     @model_validator(mode="before")
     @classmethod

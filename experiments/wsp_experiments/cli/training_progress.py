@@ -38,7 +38,9 @@ def train_with_display(out: Path, **request: Any) -> Run:
     finally:
         if phases:
             bar.stop()
-    _draw(run, out, strongest_rule(run))
+    _draw(run, out)  # first without the rule, which can take minutes to score
+    if rule := strongest_rule(run):
+        _draw(run, out, rule)
     return run
 
 

@@ -26,7 +26,7 @@ from wsp_experiments.figures.style import (
 from wsp_experiments.scoring.metrics import AT_OUTAGE, METRICS, REFERENCE, ranking_metric
 from wsp_experiments.scoring.strongest_rule import RuleScores
 
-_BOUND = "bound, with foresight"
+_BOUND = "bound with foresight"
 _UNSERVED = {
     "unserved_rate": LineStyle("unserved", RED, "s", 3.5, "-."),
     "outage_rate": LineStyle("avoidably unserved", GREEN, "x", 3.5, ":"),
@@ -74,7 +74,7 @@ def learning_curve(run: Run, metric: str | None = None, rule: RuleScores | None 
         rows.append({"agent": _BOUND, "mean": last["gap_db"] - last["regret_db"]})
     if rule is not None and metric in rule.means:
         score = METRICS[metric].text(rule.means[metric]).replace("-", "−")
-        rows.append({"agent": f"{rule.name} rule ({score})", "mean": rule.means[metric]})
+        rows.append({"agent": f"{rule.name} ({score})", "mean": rule.means[metric]})
     table = pd.DataFrame(rows).assign(low=math.nan, high=math.nan)
     shown = line_styles(table["agent"]) | {_BOUND: LineStyle(_BOUND, "0.45", "", 0, "--")}
     learning_panel(ax, table, METRICS[metric].axis, shown)
@@ -91,8 +91,11 @@ def _power_and_outage(run: Run, rule: RuleScores | None) -> Figure:
     ax, below = figure.subplots(2, sharex=True)
     ax.plot(curve["steps"], curve[_POWER].map(_dbm), **_OUTAGES["outage_rate"].line())
     if rule is not None and (level := rule.means.get(AT_OUTAGE)) is not None:
-        label = f"{rule.name} rule at the target ({level:.1f} dBm)".replace("-", "−")
+        label = f"{rule.name} at the target ({level:.1f} dBm)".replace("-", "−")
         ax.axhline(level, color=GREEN, linestyle=":", label=label)
+    elif rule is not None and run.outage is None:
+        ax.axhline(_dbm(rule.means[_POWER]), color=GREEN, linestyle=":", label=rule.name)
+        below.axhline(100 * rule.means["outage_rate"], color=GREEN, linestyle=":")
     ax.set_ylabel("Mean WSP (dBm)")
     for key, style in _OUTAGES.items():
         if key in curve:

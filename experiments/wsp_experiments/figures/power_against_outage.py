@@ -4,10 +4,11 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from wsp_experiments.figures.plots import LineStyles
 from wsp_experiments.figures.style import finish, new_figure
-from wsp_experiments.scoring.metrics import METRICS
+from wsp_experiments.scoring.metrics import readable_metric
 
 
 def power_against_outage(table: pd.DataFrame, styles: LineStyles, title: str) -> Figure:
@@ -32,5 +33,7 @@ def power_against_outage(table: pd.DataFrame, styles: LineStyles, title: str) ->
     shown = [target / 3, target * 2, *table["outage_rate"][table["outage_rate"] > 0]]
     ax.set(xscale="log", xlim=(min(shown) / 1.5, min(max(shown) * 1.5, 1.2)))
     edge = "\n(markers on the left edge had no outage)" * bool((table["outage_rate"] == 0).any())
-    ax.set(xlabel=METRICS["outage_rate"].axis + edge, ylabel="Mean WSP (dBm)")
+    ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set(xlabel=readable_metric("outage_rate").axis + edge, ylabel="Mean WSP (dBm)")
     return finish(figure, title)

@@ -94,7 +94,7 @@ def headline(
         del columns[optional[-1]]
     scores = pd.concat([column.texts for column in columns], axis="columns")
     kept = [note for note in notes if not isinstance(note, Detail)]
-    if len({tuple(played.values()) for played in first["played"].values()}) > 1:
+    if len({played["action_type"] for played in first["played"].values()}) > 1:
         kept.append(who_played_what(first["played"]))
     return Headline(caption, labels, scores, kept)
 

@@ -38,7 +38,13 @@ def strongest_rule(run: Run) -> RuleScores | None:
             if (name := next((n for n in rules if n in built_in_names(task)), None)) is None:
                 return None
             scored = evaluate(
-                task.name, scenario, name, run.scoring_episodes, stream="tune", outage=run.outage
+                task.name,
+                scenario,
+                name,
+                run.scoring_episodes,
+                stream="tune",
+                outage=run.outage,
+                progress=True,
             )
     except InputError:  # as when the run's trace has moved, or the rule does not model the channel
         return None

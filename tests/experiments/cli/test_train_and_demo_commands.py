@@ -10,7 +10,7 @@ from wsp_agents.training import read_run
 from wsp_env import load_scenario
 from wsp_experiments import evaluate
 from wsp_experiments.figures.learning_curve import learning_curve
-from wsp_experiments.scoring.strongest_rule import strongest_rule
+from wsp_experiments.scoring.strongest_rule import RuleScores, strongest_rule
 
 TRAIN = (
     "train --task weights --set primaries=2 --set subframes=9 --steps 256 --scorings 2 --out run"
@@ -36,8 +36,21 @@ def test_the_curve_names_the_strongest_rule_at_its_score_on_the_same_episodes():
     run = run.model_copy(update={"task": "rates", "scenario": scenario, "scoring_episodes": 3})
     gap = evaluate("rates", scenario, "threshold", 3, stream="tune").episodes["gap_db"].mean()
     level = learning_curve(run, rule=strongest_rule(run)).axes[0].lines[-1]
-    assert level.get_label().startswith("threshold rule")
+    assert level.get_label().startswith("threshold (")
     assert level.get_ydata()[0] == pytest.approx(gap)
+
+
+def test_a_priced_curve_shows_the_rule_at_the_target_or_else_its_power_and_outage():
+    run = read_run(Path(__file__).parents[2] / "stored/run-v1")
+    run = run.model_copy(update={"curve": [point | {"wsp_w": 1e-3} for point in run.curve]})
+    rule = RuleScores("bayes", {"wsp_w": 0.01, "outage_rate": 0.02})
+    power, outage = learning_curve(run, rule=rule).axes
+    assert [power.lines[-1].get_ydata()[0], outage.lines[0].get_ydata()[0]] == pytest.approx(
+        [10, 2]
+    )
+    rule.means["wsp_at_outage_dbm"] = 7.0
+    level = learning_curve(run.model_copy(update={"outage": 0.05}), rule=rule).axes[0].lines[-1]
+    assert (level.get_label(), level.get_ydata()[0]) == ("bayes at the target (7.0 dBm)", 7)
 
 
 def test_train_resumes_with_the_same_command_or_the_folder_alone(wsp):
