@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -69,7 +70,7 @@ def _channel_panels(rows: pd.DataFrame, scenario: Scenario) -> Iterator[_Panel]:
 
 
 def _draw_report(rows: pd.DataFrame, hop: str, ax: Axes) -> None:
-    line = {"drawstyle": "steps-mid"}
+    line: dict[str, Any] = {"drawstyle": "steps-mid"}
     ax.plot(
         rows["subframe"], rows[f"gain_{hop}_db"], color="0.25", label="true gain / noise", **line
     )
@@ -138,7 +139,11 @@ def _draw_outages(own: pd.DataFrame, styles: LineStyles, ax: Axes) -> None:
     }
     for label, (happened, marker, colour) in kinds.items():
         if happened.any():
-            look = {"color": colour, "markersize": 7 if marker == "|" else 4, "label": label}
+            look: dict[str, Any] = {
+                "color": colour,
+                "markersize": 7 if marker == "|" else 4,
+                "label": label,
+            }
             ax.plot(own["subframe"][happened], place[happened], marker, clip_on=False, **look)
     ax.set_yticks(range(len(styles)), [style.plain_label(name, 24) for name in styles], fontsize=8)
     ax.set_ylim(len(styles) - 0.4, -0.6)

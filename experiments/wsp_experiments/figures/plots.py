@@ -1,7 +1,7 @@
 """The kinds of plot. Each is drawn from a table with an `agent` column, a column wide."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,7 @@ def scores_side_by_side(
             found, color = scores.get(agent), styles[agent].color
             text = "none" if found is None else metric._replace(scale=1).text(found["mean"])
             text = text.replace("-", "−")
-            beside = {"xycoords": across, "textcoords": "offset points"}
+            beside: dict[str, Any] = {"xycoords": across, "textcoords": "offset points"}
             ax.annotate(text, (1, row), (4, 0), va="center", fontsize=8, **beside)
             if found is not None and agent in left_out:
                 end, arrow = (0.98, ">") if found["mean"] > ax.get_xlim()[1] else (0.02, "<")
