@@ -20,6 +20,7 @@ from wsp_env.physics.protocols import PROTOCOLS
 from wsp_env.physics.radio import dbm_to_w
 from wsp_env.plugins import call_with_numbers, load_factory
 from wsp_env.scenarios.arguments import refuse_unknown_arguments
+from wsp_env.scenarios.energy import OWN_MODEL
 from wsp_env.scenarios.loading import BUILT_IN, ScenarioSource, file_tables, with_own_harvest
 from wsp_env.scenarios.unused import unused_keys
 from wsp_env.simulator.costs import default_outage_price

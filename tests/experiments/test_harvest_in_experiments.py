@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from wsp_agents import make_agent
+from wsp_agents.baselines.tuning import make_pilot
 from wsp_agents.datasets import record_dataset
 from wsp_agents.training import read_run, train
 from wsp_agents.training.mixes import varied
@@ -52,6 +53,11 @@ def test_a_shipped_agent_plays_a_harvest_by_name_as_a_transfer():
     with pytest.warns(TransferWarning, match="energy.harvest_w"):
         agent = make_agent("ppo:weights-varied", env)
     assert agent.predict(env.reset(seed=0)[0])[0] in env.action_space
+
+
+def test_a_rule_can_tune_itself_beside_a_users_harvest_model():
+    env = gym.make("wsp/Joint-v0", harvest=MODEL, **SMALL).unwrapped
+    assert make_pilot(env).reset(seed=0)[0][0] in env.observation_space
 
 
 def test_a_copy_of_a_harvest_file_is_no_transfer(sun):

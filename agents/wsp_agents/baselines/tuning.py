@@ -8,6 +8,7 @@ import numpy as np
 
 from wsp_agents.interface.agent import Agent
 from wsp_env import InputError
+from wsp_env.toolkit import OWN_MODEL
 
 LEAST_TARGET = 1e-4  # below it, a play of this length sees too few outages
 _PAIRS, _LEAST_COPIES, _SUBFRAMES = 1024, 4, 160
@@ -32,11 +33,18 @@ def checked_outage_rate(name: str, p: float) -> float:
     return p
 
 
+class _NoHarvest:
+    def episode(self, scenario: Any, rng: np.random.Generator) -> np.ndarray:
+        return np.zeros(scenario.subframes)
+
+
 def make_pilot(env: Any) -> Any:
-    """A vector environment like `env` on the tune stream. A user's own channel is not in it."""
+    """A vector environment like `env` on the tune stream. A user's own models are not in it."""
     scenario, codings = env.scenario, env.codings
     copies = max(_PAIRS // (scenario.primaries * scenario.secondaries), _LEAST_COPIES)
     options = {"scenario": scenario, "action_type": codings.action_type, "stream": "tune"}
+    if scenario.energy.harvest_w == OWN_MODEL:
+        options["harvest"] = _NoHarvest()
     return gym.make_vec(gym.spec(codings.env_id), copies, **options)
 
 
