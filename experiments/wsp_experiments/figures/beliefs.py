@@ -19,7 +19,8 @@ def draw_beliefs(agents: Sequence[str], episode: int = 0, seed: int = 0, **optio
 
     An agent's belief is the report less its margin. `options` are the environment's.
     """
-    env: Any = gym.make("wsp/Margins-v0", **{"stream": "evaluate"} | options)
+    options.setdefault("stream", "evaluate")
+    env = gym.make("wsp/Margins-v0", **options)
     with matplotlib.rc_context(style.RC):
         figure = style.new_figure(style.PAGE, 0.6 + 1.35 * len(agents))
         axes = figure.subplots(len(agents), sharex=True, sharey=True, squeeze=False)[:, 0]

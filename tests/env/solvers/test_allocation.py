@@ -164,3 +164,8 @@ def test_an_impossible_radio_is_refused(arguments):
 def test_a_method_can_be_added_from_outside():
     register_allocator("cautious", lambda p: allocate(p.gain_to_noise / 2, p.weights, p.qos))
     assert allocate(fig6_gains(5000), method="cautious").wsp == allocate(fig6_gains(5000) / 2).wsp
+
+
+def test_a_radio_in_the_place_of_discrete_is_refused_and_not_ignored():
+    with pytest.raises(InputError, match="radio="):
+        allocate([1e6] * 4, (1, 1, 1), (3, 3), "exact", Radio(p_max_dbm=0))

@@ -109,6 +109,8 @@ def allocate(
         seed: the randomness of `random`, whose draw counts as infeasible if it misses a rate.
     """
     method = find_protocol(protocol).method if method is None else method
+    if isinstance(discrete, Radio):
+        raise InputError("The fifth argument of allocate is discrete. Pass the radio as radio=.")
     check_method(method, protocol, discrete)
     if not isinstance(radio, Radio):
         raise InputError(f"radio must be a wsp_env.Radio, not {type(radio).__name__}.")
