@@ -22,7 +22,8 @@ test-slow: setup $(OLDEST) $(NEIGHBOURS)
 	$(BIN)/pytest $(WORKERS) -m slow
 	PYTHONPATH=$(abspath $(OLDEST)) $(BIN)/pytest --quiet $(WORKERS) \
 		tests/env/envs/test_gymnasium_api.py tests/env/rendering tests/agents/sb3/test_vec_env.py
-	PYTHONPATH=$(abspath $(NEIGHBOURS)) $(BIN)/pytest --quiet tests/test_neighbours.py $(wildcard tests/test_sionna*.py) tests/test_tooling.py
+	PYTHONPATH=$(abspath $(NEIGHBOURS)) $(BIN)/pytest --quiet \
+		tests/test_neighbours.py tests/test_sionna_olla.py tests/test_tooling.py
 
 # Every lower bound of pyproject.toml at once. Not in CI: an old torch takes several GB.
 test-lowest: | $(BIN)/python

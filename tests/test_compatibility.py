@@ -18,11 +18,11 @@ from wsp_env import load_scenario
 
 STORED = Path(__file__).with_name("stored")
 PUBLIC = {
-    "wsp_env": """Allocation ChannelModel InputError LifetimeBound Observation Radio Scenario
-        Schedule Subframe WeightPolicy achieved_rates allocate decode_observation energy_efficiency
-        lifetime_bound load_scenario match register_allocator schedule
+    "wsp_env": """Allocation ChannelModel HarvestModel InputError LifetimeBound Observation Radio
+        Scenario Schedule Subframe WeightPolicy achieved_rates allocate decode_observation
+        energy_efficiency lifetime_bound load_scenario match register_allocator schedule
         weighted_sum_energy_efficiency weighted_sum_power""",
-    "wsp_agents": "Agent Heuristic adapt make_agent",
+    "wsp_agents": "Agent Dial Heuristic adapt make_agent",
     "wsp_experiments": "Evaluation Replay Variation evaluate replay replay_worst vary",
 }
 

@@ -78,14 +78,14 @@ def _env_beside(env_id: str, peer_id: str, peer_steps: int, repeats: int) -> Mea
         return side_by_side(timed(ours, 1, 4000), timed(peer, 1, peer_steps), repeats)
 
 
-def _vector_beside_cartpole(repeats: int) -> Measurement:
+def _vector_beside(our_id: str, peer_id: str, steps: int, repeats: int) -> Measurement:
     ours, peer = (
         timed(
             stepper(gym.make_vec(env_id, _SUB_ENVIRONMENTS, "vector_entry_point")),
             _SUB_ENVIRONMENTS,
-            202,
+            steps,
         )
-        for env_id in ("wsp/Allocation-v0", "CartPole-v1")
+        for env_id in (our_id, peer_id)
     )
     return side_by_side(ours, peer, repeats)
 
@@ -152,7 +152,16 @@ COMPARISONS = {
         "mobile_env",
     ),
     "cartpole": Comparison(
-        "1,024 Allocation on pair", "1,024 native CartPole-v1", 0.1, _vector_beside_cartpole
+        "1,024 Allocation on pair",
+        "1,024 native CartPole-v1",
+        0.1,
+        partial(_vector_beside, "wsp/Allocation-v0", "CartPole-v1", 202),
+    ),
+    "margins": Comparison(
+        "1,024 Margins on mobile",
+        "1,024 Allocation-v1",
+        0.25,
+        partial(_vector_beside, "wsp/Margins-v0", "wsp/Allocation-v1", 401),
     ),
     "threads": Comparison("1,024 Joint, two threads", "one thread", 1.6, _two_threads_beside_one),
     "ppo": Comparison(

@@ -8,7 +8,7 @@ from helpers import ALL_IDS, IDS, SPACES
 from oracles import RADIOS, network_optimum, partial_matchings, rates
 from wsp_env import InputError, Radio, allocate, decode_observation, schedule
 
-SCHEDULED = [(i, kind) for i, kind in SPACES if "Weights" not in i and "Rates" not in i]
+SCHEDULED = [s for s in SPACES if not any(task in s[0] for task in ("Weights", "Rates", "Margins"))]
 
 
 def random_networks(rng, count, m, n):
@@ -159,8 +159,11 @@ def test_an_observation_of_another_task_is_refused():
 
 @pytest.mark.parametrize(("m", "n"), [(2, 19), (1, 1), (3, 2), (5, 3), (1, 8), (9, 5)])
 def test_every_ids_observation_decodes_even_where_sizes_coincide(m, n):
-    gains = []
+    gains = {}
     for env_id in ALL_IDS:
         env = gym.make(env_id, scenario="lifetime", primaries=m, secondaries=n)
-        gains.append(decode_observation(env.reset(seed=0)[0], env.unwrapped.scenario).gain_to_noise)
-    assert not np.ptp(gains, axis=0).any()
+        seen = decode_observation(env.reset(seed=0)[0], env.unwrapped.scenario)
+        gains[env_id] = seen.gain_to_noise
+    from_logarithms = gains.pop("wsp/Margins-v0")  # it has no raw copy
+    assert not np.ptp(list(gains.values()), axis=0).any()
+    np.testing.assert_allclose(from_logarithms, gains["wsp/Joint-v0"], rtol=1e-5)
