@@ -50,7 +50,7 @@ def test_each_task_has_the_scenarios_that_suit_it_less_repeats_that_are_not_name
         "allocation": ["paper", "pair", "network", "stale", "urban", "lpwan", "mobile"],
         "matching": ["network", "urban", "lpwan"],
         "joint": ["network", "urban", "lpwan"],
-        "weights": ["lifetime", "lpwan"],
+        "weights": ["lifetime", "lpwan", "harvest"],
         "rates": ["deadline", "urban"],
         "margins": ["stale", "mobile"],
     }
