@@ -40,9 +40,10 @@ def test_on_mobile_the_truth_falls_below_its_quantiles_as_often_as_it_should():
         lower = [agent.forecast(observation, state, chance).lower for chance in chances]
         below.append((s.gain_to_noise < lower).mean(axis=(2, 3, 4)))
         speeds = s.speed_m_s
-    for episodes in (speeds < 2, speeds >= 2):
-        found = np.mean(below, axis=0)[:, episodes].mean(axis=1)
-        assert (abs(found / chances - 1) < [0.5, 0.2, 0.05]).all()
+    ratios = np.mean(below, axis=0).T / chances
+    assert (abs(ratios.mean(axis=0) - 1) < [0.25, 0.2, 0.05]).all()
+    for episodes in (speeds < 2, speeds >= 2):  # it has to guess the speed, and errs either way
+        assert (abs(np.log(ratios[episodes].mean(axis=0))) < np.log([1.5, 1.5, 1.05])).all()
 
 
 def test_where_the_law_is_known_its_forecast_is_rices():

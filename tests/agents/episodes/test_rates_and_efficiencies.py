@@ -34,7 +34,7 @@ def by_hand(played, credit):
             rates = np.array(carried(s.gain_to_noise[m], n, theta, p_p, p_r, p_s))
             if credit:  # the report is the subframe before; the first is not known here
                 sent = carried(paid[t - 1].gain_to_noise[m], n, theta, p_p, p_r, p_s)
-                rates = np.where(rates >= sent, sent, 0) if t else s.credited[m]
+                rates = np.minimum(rates, sent) if t else s.credited[m]
             bits[m] += rates[0]
             spent[m] += p_p if n < 0 else theta * (p_p + p_r)
             if n >= 0:
@@ -68,7 +68,7 @@ def test_with_outages_direct_links_idle_secondaries_and_an_unpaid_subframe(task,
         assert played[-1].power_w.any()
         assert any((s.power_w[s.partner < 0, 0] > 0).any() for s in played)
         if task == "rates":
-            assert any(((s.credited == 0) & (s.rates > 0)).any() for s in played[:-1])
+            assert any((s.credited < 0.9 * s.rates).any() for s in played[:-1])
         else:
             assert any((~s.served & (s.partner >= 0)).any() for s in played)
             assert any((s.partner >= 0).sum() < 2 for s in played)
