@@ -1,7 +1,8 @@
 """Sionna's 3GPP TDL-A channel as the fading of Margins. It needs `pip install sionna-no-rt`.
 
-Expect the shipped agent to need about 0.00 dB less power than the best fixed margin at 1% outage,
-although it never trained on this channel. Usage: python sionna_channel.py [EPISODES]
+Expect the shipped agent to need about 4.43 dB less power than the best fixed margin at 2% outage,
+although it never trained on this channel. No fixed margin reaches 1% here.
+Usage: python sionna_channel.py [EPISODES]
 """
 
 import sys
@@ -36,7 +37,7 @@ class SionnaFading:
 
 episodes = int(sys.argv[1]) if sys.argv[1:] else 300
 scores = evaluate(
-    "margins", "mobile", ["margin", "ppo"], episodes, channel=SionnaFading(), outage=0.01
+    "margins", "mobile", ["margin", "ppo"], episodes, channel=SionnaFading(), outage=0.02
 )
 saving = scores.differences["ppo"]["wsp_at_outage_dbm"]
 print(f"ppo needs {-saving['mean']:.2f} dB less power than the best fixed margin")
