@@ -172,11 +172,12 @@ def test_a_scenario_that_asks_for_newton_under_it_is_refused(source, overrides):
 def test_decode_and_forward_compiles_nothing_of_it(tmp_path):
     code = """
 import wsp_env
-from wsp_env import amplify, link
-from wsp_env.solvers.allocation import amplified
+from wsp_env.physics import amplify_and_forward, link
+from wsp_env.solvers.allocation import exact_amplified
 
 assert wsp_env.allocate([1e6] * 4, method="exact").feasible and link.primary_snr._bare.signatures
-assert not amplify.amplified_snr._bare.signatures + amplified.exact_amplified._bare.signatures
+assert not amplify_and_forward.amplified_snr._bare.signatures
+assert not exact_amplified.exact_amplified._bare.signatures
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "0"}
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)
