@@ -33,15 +33,6 @@ VECTORS = {name: np.array(DATAFRAME[name].tolist()) for name in TITLES}
 COEFFICIENTS = np.sqrt(POWERS) * np.exp(1j * np.arange(12).reshape(POWERS.shape))
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(data, **options):
-        (tmp_path / "log").write_bytes(data.encode() if isinstance(data, str) else data)
-        return read_trace(tmp_path / "log", TraceOptions(**{"tx_power_dbm": 0} | options))
-
-    return read
-
-
 def wide(layout, *further):
     titles = [layout.format(*link) for link in LINKS] + [title for title, _ in further]
     rows = [(t, *gains, *(cell for _, cell in further)) for t, gains in enumerate(GAINS)]

@@ -7,19 +7,10 @@ import pytest
 
 from logs import GAINS, LINKS, SAMPLES, csv_text, decibels
 from wsp_env import InputError
-from wsp_env.traces import TraceOptions, read_trace
+from wsp_env.traces import read_trace
 
 DEAD = -np.inf
 NODES = ("ash", "elm", "fir", "oak")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "log").write_text(text, encoding="utf-8")
-        return read_trace(tmp_path / "log", TraceOptions(**{"tx_power_dbm": 0} | options))
-
-    return read
 
 
 def log(title, usual, *further):

@@ -12,15 +12,6 @@ from wsp_env import InputError
 from wsp_env.traces import TraceOptions, read_trace
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(data, **options):
-        (tmp_path / "log").write_bytes(data.encode() if isinstance(data, str) else data)
-        return read_trace(tmp_path / "log", TraceOptions(**{"tx_power_dbm": 0} | options))
-
-    return read
-
-
 def rounds(times, *further, level=-70):
     """A row for each link at each time, with a level that falls by 1 dB in each round."""
     return [
