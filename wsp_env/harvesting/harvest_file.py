@@ -23,11 +23,13 @@ _NODE = r"(?:pt|sr|st)\d*"
 _POWER = re.compile(rf"(?={_WORDS}|{_NODE}){_WORDS}*(?P<node>{_NODE})?{_WORDS}*(?P<unit>.*)")
 _STARTS_LIKE_POWER = re.compile(rf"\W*(?:{_WORDS}|{_NODE})(?![^\W_])", re.IGNORECASE)
 _TIME_ENDINGS = {"": None, "utc": None, "sec": "s", "seconds": "s", "minutes": "min", "hours": "h"}
+_TIME_STEMS = ("time", "ts", "t", "timestamp", "datetime", "epoch", "elapsed")
+# "t" follows "ts" above, so that the key of t_s means seconds. `_time_unit` tells the two apart.
 _TIME_UNITS = {
     stem + ending: unit
-    for stem in ("time", "t", "timestamp", "ts", "datetime", "epoch", "elapsed")
+    for stem in _TIME_STEMS
     for ending, unit in (_TIME_ENDINGS | {unit: unit for unit in SECONDS}).items()
-} | {"ts": None}
+}
 _CURE = (
     "Name one column like harvest_mw for all nodes, or one like PT_mw for each role, or one like "
     "PT0_mw for each node. Name the time column, if there is one, like time_s."
@@ -182,6 +184,14 @@ def _one_unit(table: Table, column: Column, named: str | None, given: str | None
     return unit
 
 
+def _time_unit(title: str) -> str | None:
+    """The unit in a time column's name, if any. The s of a plural such as "times" is not one."""
+    key = name_key(title)
+    if key[:-1] in _TIME_STEMS and re.search(r"([a-z]s|[A-Z]S)\W*$", title):
+        return None
+    return _TIME_UNITS.get(key)
+
+
 def _row_times(
     table: Table, settings: HarvestFile, decimal: Decimal | None, doubts: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -193,7 +203,7 @@ def _row_times(
     order = np.argsort(times.values, kind="stable")
     seconds = times.values[order] - times.values.min()
     if not times.in_seconds:
-        named = _TIME_UNITS.get(name_key(column.title))
+        named = _time_unit(column.title)
         seconds *= SECONDS[_one_unit(table, column, named, settings.time_unit, "time_unit")]
     elif settings.time_unit:
         doubts.append(f"{_KEY}.time_unit has no effect, as the times are not plain numbers.")
