@@ -65,7 +65,7 @@ def read_numbers(
         values[np.isin(values, [to_number(code) for code in codes])] = math.nan
     column.reject(bad[column.codes], f"is not a number. {cure}")
     if thousands:
-        _refuse_two_readings(column, decimal)
+        refuse_two_readings(column, decimal)
     return values[column.codes]
 
 
@@ -73,7 +73,8 @@ def _is_plain(text: str) -> bool:
     return not math.isnan(to_number(text)) and not _MAYBE_THOUSANDS.fullmatch(text)
 
 
-def _refuse_two_readings(column: Column, decimal: Decimal | None) -> None:
+def refuse_two_readings(column: Column, decimal: Decimal | None) -> None:
+    """Refuse a cell such as 5,000, unless its mark is known to be the decimal one."""
     mark = _MARKS[decimal] if decimal else None
     unclear = [
         text[-4:-3] != mark and bool(_MAYBE_THOUSANDS.fullmatch(text)) for text in column.texts

@@ -87,7 +87,7 @@ def read_log(source: Path | pd.DataFrame, options: TraceOptions) -> Log:
     columns, warnings = _with_roles(table, spare, options)
     tests = parse_conditions(options.where)
     filters = {name: _named(table, name, "--where") for name, _, _ in tests}
-    rows = selected_rows(tests, filters)
+    rows = selected_rows(tests, filters, table.separator, options)
     total = len([*table.columns.values(), *table.others][0].codes)
     if rows is not None:
         columns = {role: column.keep(rows) for role, column in columns.items()}

@@ -9,7 +9,8 @@ import numpy as np
 
 from wsp_env.errors import InputError
 from wsp_env.files.columns import Column, shorten
-from wsp_env.files.numbers import to_number
+from wsp_env.files.numbers import decimal_mark, refuse_two_readings, to_number
+from wsp_env.traces.options import TraceOptions
 
 _CONDITION = re.compile(r"(.+?)\s*(!=|<=|>=|==|=|<|(?<![-=])>)(?!>)\s*(.*)", re.DOTALL)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -30,7 +31,10 @@ def parse_conditions(where: tuple[str, ...]) -> list[tuple[str, str, str]]:
 
 
 def selected_rows(
-    tests: list[tuple[str, str, str]], columns: dict[str, Column]
+    tests: list[tuple[str, str, str]],
+    columns: dict[str, Column],
+    separator: str,
+    options: TraceOptions,
 ) -> np.ndarray | None:
     """The rows that meet all conditions, where several = on one column are alternatives."""
     if not tests:
@@ -39,6 +43,8 @@ def selected_rows(
     for number, (name, sign, value) in enumerate(tests):
         column = columns[name]
         if sign in _ORDERS:
+            if decimal := options.decimal or decimal_mark([column], separator):
+                refuse_two_readings(column, decimal)
             rows = _ORDERS[sign](_numbers(column), to_number(value))
         else:
             rows = _equal(column, value) ^ (sign == "!=")

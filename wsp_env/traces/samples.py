@@ -42,7 +42,7 @@ def to_samples(log: Log, options: TraceOptions, noise_dbm: float) -> Samples:
     quantity = _quantity(log.columns, options)
     _drop_invalid(log)
     _drop_broadcasts(log, options)
-    values, dead = _values(log, options)
+    values, dead = _values(log, quantity, options)
     columns, alive = log.columns, ~dead
     tx_dbm, tx_origin = _tx_power(columns, alive, options) if quantity == "rssi-dbm" else (0.0, "")
     bad = implausible(values, quantity, tx_dbm) & alive
@@ -158,7 +158,7 @@ def _drop_broadcasts(log: Log, options: TraceOptions) -> None:
     log.drop(broadcast, "sent to a broadcast address")
 
 
-def _values(log: Log, options: TraceOptions) -> tuple[np.ndarray, np.ndarray]:
+def _values(log: Log, quantity: Quantity, options: TraceOptions) -> tuple[np.ndarray, np.ndarray]:
     """The values, and the dead links, whose own value is a placeholder and becomes NaN."""
     column = log.columns["value"]
     dead = np.zeros(len(column.codes), bool)
@@ -181,7 +181,12 @@ def _values(log: Log, options: TraceOptions) -> tuple[np.ndarray, np.ndarray]:
     if all(np.isnan(to_number(text)) for text in column.texts[:100]):
         cure = "Each row needs one plain number, without a unit."
     values = np.full(len(dead), np.nan)
-    values[~dead] = read_numbers(column, thousands=False, missing=options.missing, cure=cure)
+    decimal, thousands = None, quantity == "gain-to-noise"  # no other quantity reaches 1,000
+    if thousands:
+        decimal = options.decimal or decimal_mark([column, log.columns["time"]], log.separator)
+    values[~dead] = read_numbers(
+        column, decimal, thousands=thousands, missing=options.missing, cure=cure
+    )
     if np.isnan(values).all():
         raise InputError(f"{column.path}: every value in '{column.title}' is missing.")
     lost = np.isnan(values) & ~dead

@@ -139,6 +139,24 @@ def test_a_comma_in_where_is_a_decimal_mark_only_if_the_column_has_one(read):
     assert decibels(read(decimal, where=("antenna=1,0",))) == GAINS[1:2]
 
 
+def test_where_does_not_take_a_thousands_separator_for_a_decimal_mark(read):
+    text = log("distance", 800, '3,ash,elm,-99,"1,200"')
+    with pytest.raises(InputError, match="'1,200' may have a decimal mark or a thousands"):
+        read(text, where=("distance<1000",))
+    assert decibels(read(text, where=("distance>2",), decimal="comma")) == GAINS
+
+
+def test_gains_over_noise_are_not_read_a_thousand_times_too_small(read):
+    options = {"quantity": "gain-to-noise", "tx_power_dbm": None}
+    with_commas = csv_text([(*s[:3], '"250,125"') for s in SAMPLES])
+    for decimal in (None, "point"):
+        with pytest.raises(InputError, match="'250,125' may have a decimal mark or a thousands"):
+            read(with_commas, decimal=decimal, **options)
+    with_points = csv_text([(*s[:3], 250.125) for s in SAMPLES])
+    for trace in (read(with_commas, decimal="comma", **options), read(with_points, **options)):
+        np.testing.assert_allclose(trace.gain_to_noise, 250.125)
+
+
 def test_a_noise_floor_beside_values_that_include_it_draws_a_warning(read):
     text = csv_text([(*s[:3], 1e6) for s in SAMPLES])
     trace = read(text, quantity="gain-to-noise", noise_dbm=-90, tx_power_dbm=None)
