@@ -1,4 +1,4 @@
-"""Blockage: each physical link loses some dB for a while, at random times, unseen in its mean."""
+"""Blockage: each physical link is attenuated at random times. The mean gains do not show it."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -27,9 +27,9 @@ class _Law(NamedTuple):
     """A two-state Markov chain. The loss follows the state, at a limited slope."""
 
     loss_db: float
-    slope_db: float  # in a subframe
-    chance_to_block: float  # in a subframe, like the next
-    chance_to_clear: float
+    slope_db: float  # the most that the loss changes in a subframe
+    chance_to_block: float  # the probability that a clear link becomes blocked in a subframe
+    chance_to_clear: float  # the probability that a blocked link becomes clear in a subframe
     link_of_hop: np.ndarray  # (M, N, 4)
 
 

@@ -1,4 +1,4 @@
-"""What passes between a source of channels and the simulator, for B sub-environments."""
+"""The buffer through which a channel source gives the simulator the gains of B networks."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -28,7 +28,7 @@ class ChannelBuffer(NamedTuple):
     """
 
     commands: np.ndarray  # (B,)
-    episodes: np.ndarray  # (B,): which one each sub-environment plays, and its `newest` slot
+    episodes: np.ndarray  # (B,): each one's seed, stream, episode number and `newest` slot
     recent: np.ndarray  # (B, D, M, N, 4)
     mean: np.ndarray  # (B, M, N, 4)
 
@@ -36,16 +36,16 @@ class ChannelBuffer(NamedTuple):
 class ChannelSource(Protocol):
     """Fills a `ChannelBuffer`."""
 
-    mean_changes: bool  # within an episode
+    mean_changes: bool  # whether the mean gains can change within an episode
 
     def drawing_steps(self) -> list[KernelCall | Callable[[], None]]:
-        """What carries out the buffer's commands."""
+        """The kernels and Python functions that carry out the buffer's commands, in order."""
 
     def hidden_draws(self) -> dict[str, np.ndarray]:
-        """Its own (B, ...) arrays of what it drew for the newest subframe, by `Subframe` field."""
+        """(B, ...) arrays of the draws that agents never observe, by their `Subframe` field."""
 
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """Everything that drawing changes, beside the buffer."""
+        """The arrays besides the buffer that drawing changes, so that a step can be undone."""
 
 
 def make_buffer(scenario: Scenario, num_envs: int, stream: str) -> ChannelBuffer:

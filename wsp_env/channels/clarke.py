@@ -62,7 +62,7 @@ def _make_process(
 ) -> Process:
     """The process of links whose ends move up to so many `wavelengths` in a subframe.
 
-    If the speed `is_drawn`, one spacing must suit all speeds, so it is the finest.
+    If each episode draws its speed, the samples have the finest spacing, which suits all speeds.
     """
     spacing = max(0.0 if is_drawn else wavelengths, 1 / (_OVERSAMPLING * moving_ends))
     index = np.arange(_MEMORY + 1)

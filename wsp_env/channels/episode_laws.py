@@ -14,7 +14,10 @@ from wsp_env.scenarios.sections import ends_of
 
 
 class EpisodeLaws(NamedTuple):
-    """The ranges, and what is drawn from them. Where nothing is drawn, one row serves all."""
+    """The scenario's ranges of speed and K factor, and the values that each episode drew.
+
+    If the scenario draws nothing, the arrays have a single row, which all sub-environments use.
+    """
 
     speeds_m_s: tuple[float, float]
     k_factors_db: tuple[float, float]
@@ -22,8 +25,8 @@ class EpisodeLaws(NamedTuple):
     speed_m_s: np.ndarray  # (B,)
     k_factor_db: np.ndarray  # (B, M, N, 4): −inf under Rayleigh fading
     # The complex gain is `direct` + `scattered` × a tap with standard normal parts.
-    direct: np.ndarray  # (B, M, N, 4), like the next
-    scattered: np.ndarray
+    direct: np.ndarray  # (B, M, N, 4)
+    scattered: np.ndarray  # (B, M, N, 4)
 
 
 def make_episode_laws(scenario: Scenario, num_envs: int) -> EpisodeLaws:
@@ -46,7 +49,7 @@ def make_episode_laws(scenario: Scenario, num_envs: int) -> EpisodeLaws:
 def draw_laws(
     laws: EpisodeLaws, link_of_hop: np.ndarray, buffer: ChannelBuffer, start: int, stop: int
 ) -> None:
-    """One speed for all devices, and a K factor for each physical link."""
+    """When an episode starts, draw one speed for all devices and a K factor for each link."""
     (slowest, fastest), (least_db, most_db) = laws.speeds_m_s, laws.k_factors_db
     for b in range(start, stop):
         if buffer.commands[b] != RESTART:

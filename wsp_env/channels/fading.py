@@ -21,7 +21,10 @@ def line_of_sight_share(scenario: Scenario) -> float:
 
 
 def first_order_correlation(scenario: Scenario) -> float:
-    """Under "jakes" the first-order process serves only users who stand still."""
+    """The correlation of the Gauss-Markov process from one subframe to the next.
+
+    Under "jakes" this process is used only if the users stand still, so the correlation is 1.
+    """
     return 1.0 if isinstance(scenario.fading.correlation, str) else scenario.fading.correlation
 
 

@@ -81,7 +81,7 @@ def _near(area: Area, centre: complex, draws: np.uint64) -> tuple[complex, np.ui
 
 @subroutine
 def place(area: Area, stride_m: float, sites: np.ndarray, draws: np.uint64) -> None:
-    """Drop the nodes for a new episode, and give each device a stride of this length."""
+    """Place the nodes for a new episode, and draw each device's stride, its move in a subframe."""
     devices = area.primaries + 2 * area.secondaries
     for i in range(len(sites)):
         sites[i].position, sites[i].stride = area.given[i], 0j
@@ -116,9 +116,10 @@ def _reflected(stride: complex, normal: complex) -> complex:
 
 @subroutine
 def move(area: Area, stride_m: float, sites: np.ndarray) -> None:
-    """One stride in a straight line, reflected at the cell's edge, which keeps a drop uniform.
+    """Move each device by one stride, in a straight line.
 
-    An SR and its ST are also both reflected when they reach `secondary_distance_m`.
+    A device is reflected at the cell's edge, which keeps the positions uniformly distributed.
+    An SR and its ST are also both reflected when they are `secondary_distance_m` apart.
     """
     tied = area.layout != _GIVEN and area.secondary_distance_m < 2 * area.radius_m
     for i in range(area.primaries if tied else area.primaries + 2 * area.secondaries):

@@ -29,9 +29,9 @@ PATH_STATE = np.dtype([("shadow", "f8"), ("mean", "f8")], align=True)  # shadow 
 class Paths(NamedTuple):
     """The physical links of a network."""
 
-    laws: np.ndarray  # (2,): between devices, and to a base station
-    ends: np.ndarray  # (P,)
-    behind: np.ndarray  # (M, N, 4): the path behind each gain
+    laws: np.ndarray  # (2,): path loss and noise between devices, then to a base station
+    ends: np.ndarray  # (P,): the sites of each path's sender and receiver
+    behind: np.ndarray  # (M, N, 4): the index of the path that each hop uses
 
 
 def make_paths(scenario: Scenario, sites: int) -> Paths:

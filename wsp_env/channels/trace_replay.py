@@ -48,7 +48,7 @@ class TraceChannel:
         return [self._draw]
 
     def hidden_draws(self) -> dict[str, np.ndarray]:
-        """Nothing is known of the law."""
+        """There are none, because the distribution of these gains is unknown."""
         return {}
 
     def _draw(self) -> None:

@@ -121,7 +121,7 @@ class UserChannel:
         return [self._draw]
 
     def hidden_draws(self) -> dict[str, np.ndarray]:
-        """Nothing is known of the law."""
+        """There are none, because the distribution of these gains is unknown."""
         return {}
 
     def _draw(self) -> None:
@@ -138,7 +138,7 @@ class UserChannel:
         self._running.update(started)
 
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """Nothing: a model's state is its own."""
+        """There are none. The state inside a user's model cannot be saved and restored."""
         return ()
 
     def _checked(self, method: str, value: ArrayLike) -> np.ndarray:

@@ -59,7 +59,10 @@ def start_new_episode(store: EpisodeStore, b: int) -> None:
 
 @inline
 def take_row(store: EpisodeStore, b: int, rows: int) -> int:
-    """The next of an episode's `rows`. Its last observation, never played, repeats the last."""
+    """The index of the next of an episode's `rows`.
+
+    The episode's final observation, which is never played, uses the last row again.
+    """
     row = min(store.row[b], rows - 1)
     store.row[b] = row + 1
     return row

@@ -38,7 +38,7 @@ def file_format(data: bytearray, path: Path) -> FileFormat:
             return "workbook"
         if all(name.endswith(".npy") for name in names):
             return "npz"
-        raise InputError(f"{path} is a zip archive, and no workbook or .npz file. Unpack it.")
+        raise InputError(f"{path} is a zip archive, not a workbook or .npz file. Unpack it.")
     if data.startswith(_OLD_WORKBOOK):
         return "workbook"
     version_4 = path.suffix.lower() == ".mat" and 0 in data[:4]  # it has no mark of its own
@@ -50,7 +50,8 @@ def convert_in_subprocess(form: str, data: bytearray, path: Path) -> bytes:
     """A "workbook" as a JSON object of CSV texts, or a "mat" file as an .npz file.
 
     The readers of both are compiled code that trusts a file's sizes and types, so a damaged file
-    can crash them or ask for terabytes. In a process with little memory, that is a refusal.
+    can crash them or ask for terabytes. They therefore run in a separate process with
+    limited memory, whose failure becomes an `InputError`.
     """
     limits = map(str, (MAX_BYTES, MAX_CELLS, MAX_DEPTH, MAX_MEMORY))
     done = subprocess.run(
@@ -70,7 +71,7 @@ def convert_in_subprocess(form: str, data: bytearray, path: Path) -> bytes:
             "or has far more cells than data. Copy the data that you need to a new file."
         )
     what = "MATLAB file" if form == "mat" else "workbook"
-    raise InputError(f"{path} is a damaged {what}, or none at all. Copy or save it again.")
+    raise InputError(f"{path} is a damaged {what}, or not a {what} at all. Copy or save it again.")
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray] | None:

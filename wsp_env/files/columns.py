@@ -81,7 +81,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that were asked for and found, by role, and what stood around them."""
+    """The requested columns that were found, by role, and what else the file held."""
 
     path: Path | str
     header: str  # where the user finds the titles
@@ -116,7 +116,7 @@ class ColumnRequest:
     one_name_will_do: bool
 
     def count_known(self, titles: list[str]) -> int:
-        """How many of these titles mean something. It takes two to make a header."""
+        """How many of these titles are known column names. A header usually needs two."""
         roles = {title: self.roles.get(name_key(title)) for title in set(titles)}
         words = [title for title in roles if title.strip("-+.,0123456789") or "-" in title[1:]]
         further = sum(roles[words[place]] is None for place in set(self.also(words)))

@@ -48,7 +48,10 @@ def top_lines(text: str) -> list[str]:
 def find_header(
     top: list[str], request: ColumnRequest, tiers: Sequence[str] = (",;\t|", " ")
 ) -> Header | None:
-    """The line with the most known names. Spaces come last, or a title's words could pass."""
+    """The line with the most known column names.
+
+    Spaces are the last separator to be tried, or the words of a title could pass for a header.
+    """
     for separators in tiers:
         candidates = [
             Header(number, separator, _split(line.lstrip("#"), separator))
@@ -103,7 +106,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _refuse_rows_above(top: list[str], header: Header, needed: int, path: Path | str) -> None:
-    """Sorting a file can move its header down. The rows above it are then no title."""
+    """Refuse rows of data above the header, where sorting a file can leave them."""
     for number, line in enumerate(top[: header.line - 1], 1):
         cells = [cell for cell in _split(line, header.separator) if cell]
         numeric = sum(bool(re.match(r"[-+−]?\d", cell)) for cell in cells)
@@ -116,7 +119,7 @@ def _refuse_rows_above(top: list[str], header: Header, needed: int, path: Path |
 
 
 def _rows(text: str, header: Header, path: Path | str) -> Iterator[tuple[int, list[str]]]:
-    """Each row of data with its line number. Blank rows, comments and repeated headers go."""
+    """Each row of data with its line number. It skips blanks, comments and repeated headers."""
     lines = itertools.islice(_lines(text, header.separator), header.line, None)
     reader = csv.reader(lines, delimiter=header.separator, skipinitialspace=True, strict=True)
     titles, width, named = header.titles, len(header.titles), header.named

@@ -70,7 +70,7 @@ def read_table(
 
 def _refuse_sheet(sheet: str | None, path: Path | str) -> None:
     if sheet is not None:
-        raise InputError(f"--sheet applies to workbooks, and {path} is none. Drop it.")
+        raise InputError(f"--sheet applies to workbooks, and {path} is not one. Drop it.")
 
 
 def _read_text(text: str, request: ColumnRequest, path: Path) -> Table:

@@ -38,7 +38,7 @@ _LONG_GAP = 10  # times the usual step between rows
 
 
 class Measurement(NamedTuple):
-    """Powers that each hold from one edge to the next. Times are in subframes, from 0."""
+    """Measured powers. Row i holds from `edges[i]` to `edges[i + 1]`, counted in subframes."""
 
     edges: np.ndarray  # (rows + 1,)
     power_w: np.ndarray  # (rows, columns)
@@ -114,7 +114,10 @@ def _read(
 
 
 def _node_and_unit(title: str) -> tuple[str, str] | None:
-    """Whom a column of powers is for, and its unit. Either is empty if the title does not say."""
+    """The node or role and the unit that a title names, or None if it is not that of a power.
+
+    Either part is empty if the title leaves it out.
+    """
     found = _POWER.fullmatch(name_key(title))
     if found is None or unit_key(found["unit"]) not in ("", *WATTS):
         return None
@@ -126,7 +129,10 @@ def _looks_like_power(title: str) -> bool:
 
 
 def _power_columns(table: Table, nodes: tuple[str, ...]) -> tuple[list[Column], np.ndarray]:
-    """The columns of powers, and each node's: its own, or else its role's, or else the common."""
+    """The columns of powers, and the index of the column that each node uses.
+
+    A node uses its own column if there is one, then its role's, and then the one for all nodes.
+    """
     found: dict[str, Column] = {}
     for column in table.others:
         if (named := _node_and_unit(column.title)) is None:
@@ -195,7 +201,10 @@ def _time_unit(title: str) -> str | None:
 def _row_times(
     table: Table, settings: HarvestFile, decimal: Decimal | None, doubts: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rows in order of time, and their edges in seconds. The last lasts for a usual step."""
+    """The order that sorts the rows by time, and the edges between the sorted rows in seconds.
+
+    The last row lasts for the median interval between rows.
+    """
     column = table.columns.get("time") or table.columns["date"]
     dates = table.columns.get("date") if "time" in table.columns else None
     times = read_times(column, dates, order=settings.date_order, decimal=decimal)

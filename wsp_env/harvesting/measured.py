@@ -26,7 +26,7 @@ class MeasuredHarvest:
     """
 
     def __init__(self, scenario: Scenario, buffer: ChannelBuffer, settings: HarvestFile) -> None:
-        from wsp_env.harvesting.harvest_file import read_harvest  # which imports pandas
+        from wsp_env.harvesting.harvest_file import read_harvest  # only a file needs the readers
 
         self._buffer, self._measured = buffer, read_harvest(settings, scenario)
         self._first, end = 0, math.floor(self._measured.edges[-1] + 1e-6)

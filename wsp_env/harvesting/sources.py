@@ -15,15 +15,18 @@ from wsp_env.scenarios.scenario import Scenario
 
 
 class HarvestSource(Protocol):
-    """Follows a `ChannelBuffer`'s commands. RESTART starts an episode, ADVANCE draws a subframe."""
+    """Draws the harvested power, following the commands in a `ChannelBuffer`.
+
+    RESTART starts a new episode, and ADVANCE draws the power of one subframe.
+    """
 
     power_w: np.ndarray  # (B, nodes): the mean over the subframe that was last drawn
 
     def drawing_steps(self) -> list[KernelCall | Callable[[], None]]:
-        """What carries out the commands."""
+        """The kernels and Python functions that carry out the commands, in order."""
 
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """Everything else that drawing changes."""
+        """The arrays besides `power_w` that drawing changes, so that a step can be undone."""
 
 
 class ConstantHarvest:

@@ -94,7 +94,7 @@ class UserHarvest:
         return [self._draw]
 
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """Nothing: a model's state is its own."""
+        """There are none. The state inside a user's model cannot be saved and restored."""
         return ()
 
     def _draw(self) -> None:

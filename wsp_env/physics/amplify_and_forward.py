@@ -21,7 +21,10 @@ def amplified_snr(pair: Pair, p_p: float, p_r: float) -> float:
 
 @inline
 def second_hop_snr(pair: Pair, snr: float, p_p: float) -> float:
-    """The b that makes up `snr`: inf if none does, and negative by what the direct link spares."""
+    """The second hop's SNR b that brings the primary to `snr`, or inf if no b does.
+
+    If the direct hop alone exceeds `snr`, the result is minus that excess.
+    """
     a, missing = pair.ps * p_p, snr - pair.pp * p_p
     if missing <= 0:
         return missing
@@ -30,7 +33,10 @@ def second_hop_snr(pair: Pair, snr: float, p_p: float) -> float:
 
 @inline
 def least_source(pair: Pair, snr: float, p_r: float) -> float:
-    """The p_p that reaches `snr` beside `p_r`, or inf: a quadratic's root, safe from overflow."""
+    """The least p_p that reaches `snr` when the relay sends `p_r`, or inf if none does.
+
+    It is the root of a quadratic, written so that it cannot overflow.
+    """
     if snr <= 0:
         return 0.0
     b = pair.sp * p_r

@@ -63,7 +63,7 @@ def make_pair(gain: np.ndarray | tuple[float, ...], w_pt: float, w_sr: float, w_
 
 @inline
 def derated(pair: Pair, shares: np.ndarray | tuple[float, ...]) -> Pair:
-    """The pair as a scheduler with fade margins takes it: with these shares of its four gains."""
+    """The pair with each of its four gains scaled by a share, which applies a fade margin."""
     gains = pair.pp * shares[PP], pair.ps * shares[PS], pair.sp * shares[SP], pair.ss * shares[SS]
     return make_pair(gains, pair.w_pt, pair.w_sr, pair.w_st)
 

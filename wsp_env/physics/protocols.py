@@ -1,4 +1,4 @@
-"""The relaying protocols: what the rest of the package asks of one, and the answer of each.
+"""The formulas that differ between decode-and-forward and amplify-and-forward relaying.
 
 Kernels know a protocol by `amplifies`, which is None or True. The two differ in type, so each
 `is None` below is settled when the caller is compiled, and decode-and-forward compiles nothing of
@@ -24,7 +24,7 @@ class Protocol(NamedTuple):
     """How the relay forwards."""
 
     amplifies: Amplifies
-    method: str  # what `allocate` uses unless it is told
+    method: str  # the default method of `allocate`
     first_phase: tuple[int, ...]  # p_p times the sum of these gains is a ceiling on the SNR
 
 
@@ -56,7 +56,11 @@ def least_snr_price(pair: Pair, amplifies: Amplifies) -> float:
 
 @inline
 def source_needs(pair: Pair, snr: float, p_max: float, amplifies: Amplifies) -> tuple[float, float]:
-    """The PT's power for a unit of SNR in the first phase, and the least the relay can make up."""
+    """Two figures for the PT's power.
+
+    The first is the power for a unit of SNR in the first phase. The second is the least power that
+    reaches `snr` when the relay sends at `p_max`.
+    """
     if amplifies is None:
         return pair.per_ps, (snr - pair.sp * p_max) * pair.per_pp
     return inverse(pair.pp + pair.ps), least_source(pair, snr, p_max)

@@ -26,7 +26,10 @@ def _known_unit(unit: str) -> str:
 
 
 def _form_of(value: Any) -> str:
-    """Each name has a space, which keeps it out of the dotted key in an error."""
+    """The tag that tells pydantic which form of harvest a value has.
+
+    Each tag contains a space, which keeps it out of the dotted key in an error message.
+    """
     if isinstance(value, dict | Section):
         return "a file" if dict(value).keys() & HarvestFile.model_fields.keys() else "a cycle"
     if isinstance(value, str):
@@ -121,7 +124,7 @@ class Energy(Section):
 
     @property
     def mean_harvest_w(self) -> float | tuple[float, ...] | None:
-        """For all nodes, by role or by node. It is not known for a file or a user's model."""
+        """The mean harvest in watts, as one number or a list. None for a file or a model."""
         harvest = self.harvest_w
         if isinstance(harvest, DailyCycle):
             return harvest.mean_w

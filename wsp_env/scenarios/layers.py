@@ -1,8 +1,9 @@
-"""Laying changes over a scenario: a file over its base, or overrides over their source.
+"""Applying changes to a scenario: a file's keys to its base, or overrides to their source.
 
-The result depends on the values below and never on how they were written, so a name, a dict, a
-`Scenario` and its printed file all take a change alike. A path-loss key that holds the value it
-would have inherited therefore counts as inherited, and follows a change.
+The result depends only on the scenario's values, and never on how they were written. A built-in
+name, a dict, a `Scenario` and its printed file therefore all give the same result for one change.
+For that to hold, a path-loss key whose value equals the one that it would inherit counts as
+inherited, so it changes when the value that it inherits does.
 """
 
 from typing import Any, NamedTuple

@@ -31,8 +31,8 @@ _ROW = np.dtype(
 _COLUMN = np.dtype(
     [
         ("owner", "i8"),
-        ("distance", "f8"),  # once the search has settled it, like the next
-        ("potential", "f8"),
+        ("distance", "f8"),  # kept here once the search has settled the column
+        ("potential", "f8"),  # likewise
     ],
     align=True,
 )
@@ -60,9 +60,9 @@ class Matcher(NamedTuple):
     cost: np.ndarray  # (M, N); inf forbids a pair
     is_bound: np.ndarray  # (M, N): whether that is only a lower bound
     rows: np.ndarray  # (M,)
-    columns: np.ndarray  # (N,), like the next five
+    columns: np.ndarray  # (N,), as are the next five arrays
     potential: np.ndarray  # -inf while a column is settled, so that no path reaches it again
-    distance: np.ndarray  # inf likewise
+    distance: np.ndarray  # inf while a column is settled
     reached_from: np.ndarray
     order: np.ndarray  # the unsettled columns come first, and ties go to the earlier
     place: np.ndarray  # of each column in `order`

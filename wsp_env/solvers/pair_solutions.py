@@ -38,16 +38,19 @@ PAIR_ALLOCATION = np.dtype([(name, "f8") for name in PairAllocation._fields], al
 
 
 class PairSolutions(NamedTuple):
-    """A network, and the allocations found for it so far. The two kinds may share one array."""
+    """A network, and the allocations that have been found for its pairs so far.
+
+    `newton` and `exact` may be the same array, if only one of the two methods is needed.
+    """
 
     gains: np.ndarray  # (M, N, 4)
     weights: np.ndarray  # (M + 2N,)
     derating: np.ndarray  # (M, N, 4): the share of each gain to plan on; empty without a margin
     exactly: bool  # whether `exact` is filled too
-    newton: np.ndarray  # (M, N), like the next three
+    newton: np.ndarray  # (M, N), as are the next three arrays
     exact: np.ndarray
     solved: np.ndarray
-    bounds: np.ndarray  # on the WSP. They have yet to be found while the first is NaN.
+    bounds: np.ndarray  # lower bounds on the WSP; the first is NaN until they are computed
 
 
 class SystemModel(NamedTuple):

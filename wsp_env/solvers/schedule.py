@@ -87,7 +87,7 @@ def schedule(
         pairs: An `Allocation` of shape (..., M, N) to match on, in place of those of `method`.
         fade_margin_db: Plan on gains that are this many dB lower. A pair or a direct transmission
             that can be served only without the margin sends at full power. This needs the method
-            "newton" or "exact".
+            "newton" or "exact". With `pairs`, it applies only to direct transmissions.
 
     Returns:
         A `Schedule` with the same leading dimensions.
@@ -116,7 +116,7 @@ def schedule(
         raise InputError(f"qos must have shape (2,), for all networks alike, not {rates.shape}.")
     margin = non_negative("fade_margin_db", fade_margin_db)
     if margin.ndim or (margin and pairs is None and method not in _COMPILED):
-        raise InputError("fade_margin_db is one number, for the methods 'newton' and 'exact'.")
+        raise InputError("fade_margin_db must be one number, and needs method 'newton' or 'exact'.")
     m, n = gains.shape[-3:-1]
     nodes = _node_weights(weights, m, n)
     leading = {"gain_to_noise": gains.shape[:-3], "weights": nodes.shape[:-1]}

@@ -68,7 +68,7 @@ def schedule_networks(
 
 
 class Schedules(NamedTuple):
-    """What B networks send, and what that comes to on the gains that they were scheduled on."""
+    """The schedules of B networks, with their costs on the gains that they were made for."""
 
     blocks: np.ndarray  # (B, M)
     totals: np.ndarray  # (B,): the WSP and the outages
@@ -85,7 +85,7 @@ class Scheduler(NamedTuple):
 
     @classmethod
     def optimal(cls, scenario: Scenario) -> "Scheduler":
-        """The one that solves a scenario's subframes exactly."""
+        """The scheduler that finds the exact optimum of a scenario's subframes."""
         return cls(system_model_of(scenario), make_energy_model(scenario), exactly=True)
 
     def run(

@@ -245,7 +245,7 @@ def _unheard(
 
 
 def _dead_hops(gain_to_noise: np.ndarray) -> list[str]:
-    """The hops without any signal in the pair that lacks the fewest."""
+    """The hops that never have a signal, in the pair that has the fewest such hops."""
     alive = gain_to_noise.any(axis=0).reshape(-1, 4)
     best = alive[alive[:, list(_HOPS)].sum(axis=1).argmax()]
     return [name for hop, name in _HOPS.items() if not best[hop]]

@@ -1,4 +1,4 @@
-"""What a log says of its own measurements: damaged packets, dead links, noise, and codes."""
+"""Using the columns of a log that mark damaged packets and dead links, or that give the SNR."""
 
 import re
 

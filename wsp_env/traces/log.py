@@ -43,7 +43,7 @@ _NAME_THEM = (
 
 @dataclass
 class Log:
-    """The rows of a table that are still in use, and the account of the others."""
+    """The rows of a table that are still in use, and a record of those that were set aside."""
 
     columns: dict[str, Column]  # a role that has several is numbered: "validity", "validity 2"
     separator: str

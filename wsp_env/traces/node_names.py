@@ -37,7 +37,7 @@ def identity(name: str) -> str:
 
 
 def broadcast_rows(source: Column, destination: Column, radios: tuple[str, ...]) -> np.ndarray:
-    """The rows sent to a broadcast address. An id that sends, or is among `radios`, is none."""
+    """The rows sent to a broadcast address. An id that sends or is among `radios` is not one."""
     known = {identity(clean_name(text)) for text in (*source.texts, *radios)}
     if "254" in {*known, *destination.texts}:  # the radios are numbered through 255
         known.add("255")

@@ -32,7 +32,7 @@ def _floor(pair: Pair, price: float, demand: Demand, p_min: float) -> float:
 
 @inline
 def _other_power(pair: Pair, snr: float, power: float, is_source: bool) -> float:
-    """What the relay needs beside this power of the PT, or else the PT beside the relay's."""
+    """The least power of the other transmitter. `power` is the PT's if `is_source`, else p_r."""
     if is_source:
         return second_hop_snr(pair, snr, power) * pair.per_sp
     return least_source(pair, snr, power)

@@ -18,9 +18,10 @@ EDGE_AB, EDGE_BC, EDGE_CD, EDGE_DA, CORNER_C = range(1, 6)
 
 
 class Demand(NamedTuple):
-    """What the two rates ask for at one θ.
+    """The SNRs that the primary's and the secondary's rates require at one θ.
 
-    A link with time share s needs the SNR 2^(Q/s) − 1. Its relief is −s · d(SNR)/ds.
+    A link with time share s needs the SNR 2^(Q/s) − 1. Its relief is −s · d(SNR)/ds, which says how
+    quickly that SNR falls as the link gets more time.
     """
 
     theta: float

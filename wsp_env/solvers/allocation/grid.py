@@ -98,7 +98,10 @@ def set_rates(demands: np.ndarray, q_p: float, q_s: float) -> None:
 
 @inline
 def at_rates(grid: Grid, q_p: float, q_s: float) -> Grid:
-    """The same levels for other rates. One search visits too few levels to pay for a table."""
+    """The same grid for other rates, with demands that are computed when they are needed.
+
+    A single search visits so few θ levels that filling a table would be slower.
+    """
     power, demands, buckets, shift, first, p_min, p_max, _, amplifies, _ = grid
     return Grid(power, demands, buckets, shift, first, p_min, p_max, (q_p, q_s), amplifies, None)
 
@@ -202,8 +205,8 @@ def at_full_power(
 ) -> PairAllocation:
     """Every transmitter at the top level, if that can serve the pair.
 
-    θ leaves the weaker link the most SNR, with each hop derated by as much more than the others as
-    the four shares in `derating` say.
+    θ maximises the SNR margin of the weaker link. For that choice the four gains are scaled by the
+    shares in `derating`, divided by the largest of those shares.
     """
     top = max(derating[0], derating[1], derating[2], derating[3], 1e-300)
     shares = derating[0] / top, derating[1] / top, derating[2] / top, derating[3] / top

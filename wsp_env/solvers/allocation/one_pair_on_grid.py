@@ -14,7 +14,7 @@ def solve_pair(pair: Pair, grid: Grid, exactly: bool) -> tuple[PairAllocation, P
     """The rounded Newton allocation, and the exact one if `exactly` or else the same again.
 
     Rounding needs only the θ levels beside the continuous optimum, so they are found in the
-    tables; the result is that of `allocate`, to the bit. Without Newton's method, both are exact.
+    tables; the result is that of `allocate`, to the bit. Under amplify-and-forward both are exact.
     """
     return _solve(pair, grid, exactly, grid.amplifies)
 

@@ -38,9 +38,10 @@ def allocate_one(
     theta0: float,
     tolerance: float,
 ) -> Allocation | None:
-    """What a batch of one would give, for a new array of the gains, weights and rates in a row.
+    """Allocate one pair, with the same result as a batch of one.
 
-    None if one of those is not valid. `method` is one of `METHODS`.
+    `numbers` is a new array of the four gains, the three weights and the two rates, and `method` is
+    one of `METHODS`. The result is None if one of the numbers is not valid.
     """
     out = np.zeros(len(PairAllocation._fields))
     solve = _solver(method, discrete, radio, protocol, threading.get_ident())
