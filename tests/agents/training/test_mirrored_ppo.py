@@ -8,18 +8,19 @@ import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 
+from helpers import ScriptedHarvest
 from wsp_agents.training import read_run, train
 from wsp_agents.training.mirrored_ppo import with_short_episodes
 from wsp_agents.training.settings import choose_settings, training_codings
-from wsp_env import InputError, load_scenario
+from wsp_env import InputError, decode_observation, load_scenario
 
 SHORT = {"subframes": 8, "subframes_per_frame": 4, "scorings": 1}
 # The defaults of plain PPO in Rates, which trained the shipped agents.
 PLAIN = {"epochs": 3, "learning_rate": 3e-3, "final_noise": 0.08, "gae_lambda": 0.5, "width": 64}
 
 
-class FirstRollout(BaseCallback):
-    """Keeps the first rollout, in which the untrained actor's outputs are all 0."""
+class LatestRollout(BaseCallback):
+    """Keeps the latest rollout. In the first one, the untrained actor's outputs are all 0."""
 
     def _on_step(self):
         return True
@@ -34,7 +35,7 @@ class FirstRollout(BaseCallback):
 
 
 def test_a_pair_meets_the_same_fading_with_opposite_noise_and_advantages(tmp_path):
-    seen, size = FirstRollout(), {"copies": 5, "rollout": 8}
+    seen, size = LatestRollout(), {"copies": 5, "rollout": 8}
     train("rates", steps=40, out=tmp_path, hyperparameters=size, callback=seen, **SHORT)
     fading, plain = seen.observations[..., 3:7], seen.plain_advantages
     for first, second in ((0, 1), (2, 3)):
@@ -46,6 +47,77 @@ def test_a_pair_meets_the_same_fading_with_opposite_noise_and_advantages(tmp_pat
     assert len(np.unique(fading[0], axis=0)) == 3
     assert seen.noise.std() == pytest.approx(0.3, rel=0.3)
     np.testing.assert_array_equal(seen.advantages[:, 4], plain[:, 4])  # it has no partner
+
+
+class EveryStep(LatestRollout):
+    """Also keeps the true and the reported gains of each step, and the lengths of the episodes."""
+
+    def __init__(self):
+        super().__init__()
+        self.true, self.reported, self.lengths = [], [], set()
+
+    def _on_step(self):
+        env, infos = self.training_env.unwrapped.native, self.locals["infos"]
+        self.true.append(env.last_subframe.gain_to_noise)
+        self.reported.append(decode_observation(self.locals["new_obs"], env.scenario).gain_to_noise)
+        self.lengths |= {info["episode"]["l"] for info in infos if "episode" in info}
+        return True
+
+
+class Rayleigh:
+    """A user's channel model for one pair."""
+
+    def reset(self, scenario, rng):
+        return np.full((1, 1, 4), 1e6)
+
+    def step(self, rng):
+        return rng.exponential(1e6, (1, 1, 4))
+
+
+def train_briefly(folder, changes=None, **options):
+    """Two rollouts of 12 subframes in four sub-environments. A whole episode has 16."""
+    seen, size = EveryStep(), {"copies": 4, "rollout": 12, "width": 8} | (changes or {})
+    options |= SHORT | {"subframes": 16, "hyperparameters": size, "callback": seen}
+    return train("rates", steps=96, out=folder / "run", **options), seen
+
+
+@pytest.mark.parametrize(
+    ("options", "episode_length"),
+    [
+        ({"report": {"delay": 2, "period": 2, "error_db": 1}}, 12),
+        ({"trace": {"file": "gains.npy", "train_share": 0.5}}, 12),
+        ({"channel": Rayleigh()}, 16),
+        ({"primaries": 3, "secondaries": 2}, 12),
+    ],
+    ids=["late reports", "trace", "own channel", "more primaries than secondaries"],
+)
+def test_a_pair_stays_together_over_episodes(options, episode_length, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("gains.npy", np.random.default_rng(0).exponential(1e6, (2000, 1, 1, 4)))
+    run, seen = train_briefly(tmp_path, **options)
+    assert run.settings.mirrored
+    assert seen.lengths == {episode_length}
+    for gains in map(np.array, (seen.true, seen.reported)):
+        np.testing.assert_array_equal(gains[:, 0::2], gains[:, 1::2])
+        assert (gains[:, 0] != gains[:, 2]).all()
+        assert (gains[0] != gains[episode_length]).all()
+    assert seen.advantages.all()
+    np.testing.assert_array_equal(seen.advantages[:, 0::2], -seen.advantages[:, 1::2])
+
+
+@pytest.mark.parametrize(
+    "harvest",
+    [{}, {"energy": {"harvest_w": 1e-4}}, {"harvest": ScriptedHarvest(np.full(16, 1e-4))}],
+    ids=["no harvest", "constant harvest", "own harvest"],
+)
+def test_with_batteries_the_default_is_ordinary_ppo(harvest, tmp_path):
+    with pytest.raises(InputError, match="batteries end them"):
+        train_briefly(tmp_path, {"mirrored": True}, battery_j=1, **harvest)
+    run, seen = train_briefly(tmp_path, battery_j=1, **harvest)
+    assert not run.settings.mirrored
+    assert seen.lengths == {16}
+    assert len(np.unique(seen.true[0], axis=0)) == 4
+    np.testing.assert_array_equal(seen.advantages, seen.plain_advantages)
 
 
 @pytest.mark.parametrize(
