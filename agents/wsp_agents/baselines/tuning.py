@@ -1,11 +1,13 @@
 """Short plays of the tune stream, by which a rule finds the setting that meets a target."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
+from wsp_agents.interface.adapters import AgentWarning
 from wsp_agents.interface.agent import Agent
 from wsp_env import InputError
 from wsp_env.toolkit import OWN_MODEL
@@ -52,6 +54,7 @@ def tune_to_outage(
     env: Any, agent_at: Callable[[float], Agent], target: float, span_db: tuple[float, float]
 ) -> Tuned:
     """Robbins and Monro's search for the setting in `span_db` that has the `target` outage rate."""
+    _warn_of_models_left_out(env)
     pilot, links = make_pilot(env), env.scenario.primaries + env.scenario.secondaries
     observation, state, setting_db, rates = pilot.reset(seed=0)[0], None, sum(span_db) / 2, []
     for subframe in range(_SUBFRAMES):
@@ -61,3 +64,19 @@ def tune_to_outage(
         step_db = _FIRST_GAIN_DB / (1 + subframe / _HALVING) * (rates[-1] / target - 1)
         setting_db = float(np.clip(setting_db + min(step_db, _LONGEST_STEP_DB), *span_db))
     return Tuned(setting_db, float(np.mean(rates[_SUBFRAMES // 2 :])))
+
+
+def _warn_of_models_left_out(env: Any) -> None:
+    """A rule knows only the scenario's keys, so it cannot tune itself on a user's own models."""
+    scenario, stand_ins = env.scenario, []
+    if env.has_own_channel:
+        stand_ins.append("on the scenario's channel instead of your channel model")
+    if scenario.energy.harvest_w == OWN_MODEL and scenario.has_batteries:
+        stand_ins.append("without your harvest model")
+    if stand_ins:
+        warnings.warn(
+            f"This rule was tuned to its target outage rate {' and '.join(stand_ins)}, so it may "
+            "miss that target. `wsp evaluate --outage` meets a target with your models in play.",
+            AgentWarning,
+            stacklevel=2,
+        )

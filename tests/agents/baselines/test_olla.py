@@ -1,9 +1,12 @@
 """`olla`: its steps, where it starts, and where it settles."""
 
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
+from helpers import Scripted, ScriptedHarvest
 from wsp_agents import make_agent
 from wsp_agents.interface.adapters import AgentWarning
 from wsp_env import InputError
@@ -48,6 +51,24 @@ def test_it_starts_at_the_fixed_margin_that_meets_its_target():
     fixed = make_agent(f"margin:{make_agent('olla:0.05', env).first_margin_db}", env)
     outage_rate = np.mean([s.excess_outages / 2 for s in play(env, fixed, 30)])
     assert outage_rate == pytest.approx(0.05, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"channel": Scripted(np.full((1, 1, 1, 4), 1e6))}, ["instead of your channel model"]),
+        ({"harvest": ScriptedHarvest(np.ones(20)), "battery_j": 1}, ["without your harvest model"]),
+        ({"energy": {"harvest_w": 1.0}, "battery_j": 1}, []),
+    ],
+)
+def test_it_warns_if_its_start_was_tuned_without_a_users_model(options, said):
+    env = gym.make(MARGINS, subframes=20, **options)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        make_agent("olla", env)
+    notes = [str(warning.message) for warning in caught if warning.category is AgentWarning]
+    assert len(notes) == len(said)
+    assert all(words in note for words, note in zip(said, notes, strict=True))
 
 
 def test_a_new_episode_clears_the_memory_of_its_own_row_alone():
