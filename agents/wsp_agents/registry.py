@@ -139,7 +139,8 @@ def _named(name: str, env: Any, seed: int | None) -> Agent:
             return call_with_numbers(name, entry.make, env)
         raise InputError(
             f"'{name}' chooses no {' or '.join(_parts(task))}. In {task.name.title()}, use "
-            f"{', '.join(built_in_names(task))}. The scenario key allocator selects exact."
+            f"{', '.join(built_in_names(task))}. To have the task use the exact allocator, set the "
+            "scenario key allocator = 'exact'."
         )
     if kind in weight_policy_names():
         return _as_agent(name, make_weight_policy(name, env), env)
@@ -215,6 +216,6 @@ def _loaded(description: PolicyDescription) -> PolicyDescription:
     if not (files := saved_files(Path(description.policy))):
         raise InputError(
             f"{description.policy} is no Stable-Baselines3 zip, nor a folder with one. A run or a "
-            "built-in agent knows its own codings, so name it without adapt."
+            "built-in agent knows its own id and action type, so name it without adapt."
         )
     return replace(description, policy=load_model(files))

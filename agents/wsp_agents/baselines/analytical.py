@@ -21,7 +21,8 @@ from wsp_env import (
 class Reference(Heuristic):
     """The scenario's allocator and fade margin for every pair, then Kuhn-Munkres."""
 
-    method: str | None = None  # None is the scenario's, like the next
+    # For both of these, None means the scenario's own.
+    method: str | None = None
     margin_db: float | None = None
 
     def decide(self, seen: Observation) -> dict[str, Any]:

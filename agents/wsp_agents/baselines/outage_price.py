@@ -28,7 +28,7 @@ def cheapest_matching(paired: np.ndarray, apart: np.ndarray) -> np.ndarray:
 
     Args:
         paired: (B, M, N) the cost of each pair.
-        apart: (B, M) that of a primary which transmits alone, and of a secondary left out.
+        apart: (B, M) the cost of a primary that transmits alone, plus that of a secondary left out.
     """
     extra = np.minimum(paired - apart[..., None], 0)
     partner = match(extra)

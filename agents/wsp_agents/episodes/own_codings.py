@@ -93,7 +93,8 @@ def play_in_own_codings(
 ) -> tuple[Result, Codings, list[str]]:
     """Play the first candidate whose observations the agent takes and whose actions it gives.
 
-    Also returns notes on what was guessed. Of a bare function or module, even the id is a guess.
+    Returns the result of `play`, the codings that worked, and notes on what had to be guessed.
+    `is_bare` says that the agent is a plain function or torch module, whose id is a guess too.
     """
     errors = []
     for candidate in candidates:
@@ -160,14 +161,14 @@ class ActionTypeChecker:
 
 
 def _known_codings(agent: Any) -> Codings | None:
-    """Those of the environment that a built-in agent or a `Heuristic` holds."""
+    """The codings of the environment that a built-in agent or a `Heuristic` holds."""
     if isinstance(agent, Heuristic | Random):
         return agent.env.codings
     return None
 
 
 def _made_for(agent: Any) -> Codings | None:
-    """Those that `make_agent` made it for, or else those of an environment that it keeps."""
+    """The codings that `make_agent` made the agent for, or else those of its own `env`."""
     if origin := origin_of(agent):
         return origin.codings
     held = getattr(agent, "env", None)

@@ -34,7 +34,7 @@ from wsp_env import InputError
 from wsp_env.errors import unknown
 from wsp_env.toolkit import Codings, Seats
 
-_ONE_PAIR_NOTE = "It is made for one pair, and takes every PettingZoo seat of this network."
+_ONE_PAIR_NOTE = "It is made for one pair, and plays every pair of this network separately."
 
 
 class Candidate(NamedTuple):
@@ -50,7 +50,10 @@ def with_models(description: PolicyDescription) -> PolicyDescription:
     policy = description.policy
     if isinstance(policy, Mapping):
         if description.seats is False or description.wrap is not None:
-            raise InputError("A mapping of policies is one for each seat, and takes no wrap.")
+            raise InputError(
+                "A dict of policies has one for each agent of parallel_env, so it cannot be "
+                "combined with wrap or with seats=False."
+            )
         return replace(description, policy={k: _model(v) for k, v in policy.items()}, seats=True)
     return replace(description, policy=_model(policy))
 
@@ -206,7 +209,7 @@ def _as_one_agent_per_pair(description: PolicyDescription, codings: Codings) -> 
         for name in description.policy.keys() - models:
             raise unknown("seat", name, seats.names)
         for name in models.keys() - description.policy:
-            raise InputError(f"There is no policy for {name}. Give every seat one.")
+            raise InputError(f"There is no policy for {name}. Give every agent one.")
         models = {name: description.policy[name] for name in seats.names}
     elif scenario.primaries * scenario.secondaries == 1 and not description.seats:
         return None
@@ -275,7 +278,7 @@ def _candidates_with_wrap(
 def _misfit_error(description: PolicyDescription, allowed: list[Codings]) -> InputError:
     spaces, scenario = _models(description)[0].spaces, allowed[0].scenario
     if spaces is None:
-        return InputError("Seats cannot share these actions. Use action_type='box'.")
+        return InputError("These actions cannot be split among the pairs. Use action_type='box'.")
     task, sizes = allowed[0].task.name, {own.env_id: own.observations.size for own in allowed}
     return InputError(
         f"The model reads observations of shape {spaces[0].shape} and acts in {spaces[1]}, which "

@@ -64,7 +64,7 @@ class ExternalModel:
 
 
 def read_model(policy: Any) -> ExternalModel:
-    """Anything but a Stable-Baselines3 model says nothing."""
+    """Find out how a Stable-Baselines3 model was trained. Nothing is known of other policies."""
     if not hasattr(policy, "get_vec_normalize_env"):
         return ExternalModel(policy)
     model, venv = ExternalModel(policy), policy.get_env()

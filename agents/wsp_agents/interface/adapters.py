@@ -30,7 +30,7 @@ class PolicyDescription:
     seats: bool | None = None
 
     def predict(self, *arguments: Any, **keywords: Any) -> NoReturn:
-        """It has no scenario yet."""
+        """Refuse to play, because a description is not yet tied to an environment."""
         raise InputError("To play it in a loop of your own, use make_agent(adapt(...), env).")
 
 
@@ -76,7 +76,10 @@ def adapt(
     if wrap is not None and not callable(wrap):
         raise InputError("wrap must be a function, such as lambda env: MyWrapper(env).")
     if wrap is not None and seats:
-        raise InputError("wrap is for whole networks. With seats, put that work in the policy.")
+        raise InputError(
+            "wrap cannot be combined with seats=True, because it wraps the whole network. Do the "
+            "wrappers' work inside the policy instead."
+        )
     return PolicyDescription(policy, env_id, action_type, wrap, seats)
 
 

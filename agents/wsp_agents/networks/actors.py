@@ -99,7 +99,7 @@ class ValueActor(RowActor):
         return super().forward(observations) @ self._parts
 
     def to_actions(self, outputs: np.ndarray) -> np.ndarray:
-        """The most valuable."""
+        """The index of the action with the highest value."""
         return outputs.argmax(axis=-1)
 
     def _outputs(self, codings: Codings) -> int:

@@ -38,9 +38,8 @@ class RawActor(Actor):
         linear = [nn.Linear(width if i else inputs, width) for i in range(depth)]
         self.hidden = nn.Sequential(*(part for layer in linear for part in (layer, nn.SiLU())))
         self.head = nn.Linear(width, len(self.start))
-        self.direct = nn.Linear(
-            inputs, len(self.start), bias=False
-        )  # powers are nearly linear in dB
+        # In dB, the best powers are nearly linear in the gains.
+        self.direct = nn.Linear(inputs, len(self.start), bias=False)
         for layer in linear:
             nn.init.orthogonal_(layer.weight, 2**0.5)
         for parameter in (*self.head.parameters(), self.direct.weight):

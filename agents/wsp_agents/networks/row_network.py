@@ -11,7 +11,8 @@ from wsp_env import InputError, load_scenario
 from wsp_env.tasks import TASKS
 from wsp_env.toolkit import SHARED_FEATURES, WIDE_LIMIT, RowEncoder
 
-_RAW_PART = 1e-3  # its bounds are below this, and those of features are above
+# The raw copy at the end of an observation has bounds below this, and features have bounds above.
+_RAW_PART = 1e-3
 
 
 class RowLayout(NamedTuple):
@@ -73,7 +74,7 @@ def _row_shapes(has_raw_copy: bool) -> set[tuple[int, int, float]]:
 
 
 def hidden_layers(inputs: int, width: int, depth: int) -> nn.Sequential:
-    """Hidden layers."""
+    """`depth` fully connected layers with SiLU activations and orthogonal initial weights."""
     linear = [nn.Linear(width if i else inputs, width) for i in range(depth)]
     for layer in linear:
         nn.init.orthogonal_(layer.weight, 2**0.5)
@@ -83,7 +84,8 @@ def hidden_layers(inputs: int, width: int, depth: int) -> nn.Sequential:
 class RowNetwork(nn.Module):
     """Maps (..., inputs) to (..., outputs): a linear part plus hidden layers. Both start at 0.
 
-    Much is nearly linear in dB. The two scales set how fast each part learns.
+    The linear part helps because good actions are nearly linear in features that are in dB. The two
+    scales set how fast each part learns.
     """
 
     def __init__(

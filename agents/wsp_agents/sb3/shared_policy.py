@@ -47,7 +47,8 @@ class _Networks(nn.Module):
 class _RowNoise(DiagGaussianDistribution):
     """Gaussian noise on each entry, plus noise that moves an entry of all rows together.
 
-    The second part shows what all rows should change, which the first would bury in chance.
+    The second part reveals changes that would help in all rows. Independent noise alone averages
+    out over the rows, and would hide them.
     """
 
     def __init__(self, rows: RowLayout) -> None:

@@ -42,7 +42,7 @@ def shipped_agent(name: str, env: Any) -> Agent:
 
 
 def _suited(runs: dict[str, Run], env: Any) -> str:
-    """Of those that suit, one in the newest codings; and of those, a specialist."""
+    """The agent that suits `env`. The newest id is preferred, and then a run without a mix."""
     task, scenario = env.codings.task, env.scenario
     found = {
         name: varied_differences(run.scenario, scenario, task)

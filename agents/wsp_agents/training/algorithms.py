@@ -31,7 +31,7 @@ _CRITIC = [64, 64]
 _Q_CRITIC = [128, 128]
 _REPLAY_NUMBERS = 2**26  # observation entries kept for replay: 256 MB, stored twice
 _REPLAY_STEPS = 100_000
-_TARGET_UPDATES = 50  # between two copies of DQN's network
+_TARGET_UPDATES = 50  # the updates between two refreshes of DQN's target network
 
 
 class _BatchedNoise(VectorizedActionNoise):
@@ -96,7 +96,7 @@ def _q_critic_policy(algo: str, actor: Actor, noise: float) -> Any:
     class Policy(base):
         def make_actor(self, features_extractor: Any = None) -> nn.Module:
             made = super().make_actor(features_extractor)
-            if algo != "sac":  # asked first for the actor, then for its slow copy
+            if algo != "sac":  # this is called for the actor, and then for its target network
                 made.mu = nn.Sequential(
                     copy.deepcopy(actor) if hasattr(self, "actor") else actor, nn.Tanh()
                 )
@@ -116,7 +116,7 @@ def _q_critic_policy(algo: str, actor: Actor, noise: float) -> Any:
 def _dqn_policy(actor: Actor) -> type[DQNPolicy]:
     class Policy(DQNPolicy):
         def make_q_net(self) -> Any:
-            made: Any = super().make_q_net()  # first the network, then its slow copy
+            made: Any = super().make_q_net()  # first the network, and then its target network
             made.q_net = copy.deepcopy(actor) if hasattr(self, "q_net") else actor
             return made
 
@@ -125,7 +125,8 @@ def _dqn_policy(actor: Actor) -> type[DQNPolicy]:
 
 def make_model(algo: str, actor: Actor, env: VecEnv, settings: Settings, seed: int) -> Any:
     """A Stable-Baselines3 model that trains `actor` in place."""
-    # Twins give each reward its baseline, which leaves the critic no work.
+    # Where several sub-environments play the same episode, their mean reward is already the
+    # baseline, so the smallest possible critic will do.
     critic = [1] if isinstance(env, MixedRowsVecEnv) and env.twins > 1 else _CRITIC
     env = env if algo == "dqn" else ActorOutputsAsActions(env, actor)
     env = RewardScaler(env, settings.gamma) if settings.scale_reward else env
@@ -212,5 +213,5 @@ def follow_schedule(model: Any, settings: Settings, progress: float) -> None:
         model.exploration_rate, model.exploration_schedule = noise, lambda _: noise
     elif isinstance(model, TD3):  # and DDPG
         model.action_noise = _BatchedNoise(noise, (model.n_envs, *(model.action_space.shape or ())))
-    elif not isinstance(model, SAC):  # which tunes its own, towards final_noise
+    elif not isinstance(model, SAC):  # SAC tunes its own noise, towards final_noise
         model.policy.log_std.fill_(math.log(noise))

@@ -166,7 +166,7 @@ def _check_folder(folder: Path, resume: bool, force: bool) -> None:
 def _describe(
     asked: dict[str, Any], scenario: Scenario, changes: Mapping[str, Any], earlier: Run | None
 ) -> Run:
-    """The record of a validated request. One that resumes may change only the number of steps."""
+    """Check a request, and make its record. A resumed run may change only the number of steps."""
     algo = asked["algo"]
     codings = training_codings(algo, asked["task"], scenario, asked["reward"])
     check_changes(algo, changes)

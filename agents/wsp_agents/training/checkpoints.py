@@ -1,4 +1,4 @@
-"""Writing a run's folder, and taking up its checkpoint.
+"""Writing a run's folder, and restoring its checkpoint.
 
 The checkpoint is replaced first, in one move, and the other files follow from it. Resuming writes
 them again, which repairs whatever a kill left undone.
@@ -81,7 +81,7 @@ def _opened(folder: Path) -> Iterator[dict[str, Any]]:
 
 
 def _clear_earlier_run(folder: Path) -> None:
-    """Its record goes before new weights arrive, so that it is never taken to describe them."""
+    """Delete a replaced run's record, figures and logs, so that none describes the new weights."""
     events = (folder / runs.LOGS).glob("events.out.tfevents.*")
     for path in (*(folder / name for name in (runs.RECORD, *runs.CURVE_FIGURES)), *events):
         path.unlink(missing_ok=True)

@@ -1,9 +1,10 @@
 """PPO for the priced reward, with a group of trial actions on each state in place of a critic.
 
-An outage is rare and dear, so one reward says little about an action. Here the simulator scores
-several actions on the same true channel, in mirrored pairs around the actor's output, and each
-one's advantage is taken against the group's mean. The luck of the channel then cancels. The episode
-goes on with the actor's own output, so the price is steered by the agent that will be saved.
+An outage is rare and expensive, so one reward says little about an action. Here the simulator
+scores several actions on the same true channel, in mirrored pairs around the actor's output. The
+advantage of each is its reward minus the group's mean, in which the luck of the channel cancels.
+The episode goes on with the actor's own output, so the outage price is steered by the agent that
+will be saved.
 """
 
 from collections.abc import Callable
@@ -21,12 +22,13 @@ from wsp_agents.training.trial_batches import TrialBatches
 
 _CLIP_RANGE = 0.2
 _MOST_LOG_RATIO = 2.0  # a worse trial that became much likelier would otherwise swamp the rest
-_BOUND_WEIGHT = 1.0  # on outputs beyond ±1, where trials are clipped alike and teach nothing
+# The weight of a penalty on outputs beyond ±1, where all trials are clipped to the same action.
+_BOUND_WEIGHT = 1.0
 _TINY = 1e-20
 
 
 class GroupedPPO:
-    """It has the methods of a Stable-Baselines3 model that `wsp train` calls."""
+    """The learner. It has those methods of a Stable-Baselines3 model that `wsp train` calls."""
 
     logger: Logger
     lr_schedule: Callable[[float], float]
@@ -45,8 +47,9 @@ class GroupedPPO:
         settings, rate = self._settings, self.lr_schedule(0)
         *parts, rates = zip(*(self._collect() for _ in range(settings.rollout)), strict=True)
         rows, means, noise, advantages = map(torch.cat, parts)
-        # Most rows are cheap and far from an outage, and teach next to nothing. Drawing each in
-        # proportion to its gradient, and dividing by that, gives the same direction from far fewer.
+        # This is importance sampling. Most rows are far from an outage and have a tiny gradient.
+        # So rows are drawn in proportion to the size of their gradient, and are divided by that
+        # size. The mean gradient keeps its direction, and needs far fewer rows.
         sizes = (advantages[..., None] * noise).mean(dim=1).norm(dim=1) + _TINY
         self._optimiser.param_groups[0]["lr"] = rate
         drawn = torch.multinomial(sizes, settings.epochs * settings.batch_size, replacement=True)
@@ -78,14 +81,18 @@ class GroupedPPO:
         return {"actor": actor, "optimiser": optimiser, "price": self.price.state}
 
     def set_parameters(self, parameters: dict[str, Any]) -> None:
-        """Take up a checkpoint."""
+        """Restore what `get_parameters` returned."""
         self._actor.load_state_dict(parameters["actor"])
         self._optimiser.load_state_dict(parameters["optimiser"])
         self.price.state = parameters["price"]
 
     @torch.no_grad()
     def _collect(self) -> tuple[Tensor, Tensor, Tensor, Tensor, float]:
-        """One subframe: rows, their outputs, (rows, K, outputs) noise, advantages, outage rate."""
+        """Play one subframe with K trial actions.
+
+        Returns the rows, the actor's outputs, the (rows, K, outputs) noise of the trials, their
+        (rows, K) advantages, and the outage rate of the actor's own outputs.
+        """
         rows = self.env.observe()
         means = self._actor(rows)
         half = torch.randn(self._settings.trials // 2, *means.shape)

@@ -17,10 +17,10 @@ from wsp_env.toolkit import LN2, PP, PRICE_DB, PS, SP, SS, USUAL_BACKOFF_DB
 
 PAIRS_PER_BATCH = 512
 _LEARNING_RATE = 5e-3
-_BEYOND = 0.1  # an action of -1 is taught as a little less, which plays the same
+_BEYOND = 0.1  # the target for an action of -1 is this much lower, which is clipped to the same
 _DB = 10 / math.log(10)  # in one neper
 _TINY = 1e-30
-_THETA_WEIGHT, _POWER_WEIGHT, _SHORTFALL_WEIGHT = 10.0, 0.03, 10.0  # beside 1 dB of WSP
+_THETA_WEIGHT, _POWER_WEIGHT, _SHORTFALL_WEIGHT = 10.0, 0.03, 10.0  # 1 dB of WSP has the weight 1
 _DEAREST = 4  # a price of 1 stands for this many times p_max
 
 
@@ -49,7 +49,7 @@ def imitate(agent: TrainedAgent, env: Any, steps: int, advance: Callable[[int], 
 
 
 def _row_loss(env: Any, teacher: Any, outputs: Tensor, observations: np.ndarray) -> Tensor:
-    """The distance from the reference's action. For a matching, that from each pair's WSP."""
+    """The distance from the reference's action. A pair's score is fitted to its WSP instead."""
     scenario, control = env.scenario, env.codings.task.control
     seen = decode_observation(observations, scenario)
     wanted = teacher.predict(observations)[0].astype(np.float64)

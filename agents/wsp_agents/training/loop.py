@@ -1,4 +1,4 @@
-"""The course of a run: set up, imitate, then learn, score and save in turn."""
+"""The training loop. After any imitation, it learns, scores the agent and saves it in turn."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -30,7 +30,8 @@ from wsp_env import Scenario
 from wsp_env.errors import InputError
 
 _NETWORKS, _IMITATION, _EPISODES = range(3)  # what a seed is derived for
-_SAMPLE_GAINS, _SAMPLE_RESETS = 4096, 64  # enough pairs to scale the gains by, or the most tries
+# The inputs are scaled by the gains of this many pairs, which come from at most this many resets.
+_SAMPLE_GAINS, _SAMPLE_RESETS = 4096, 64
 _LOG_POINTS = 500
 
 
@@ -124,8 +125,8 @@ class _Trainer:
         model.num_timesteps = run.steps_done
         logger = Logger(None, [TensorBoardOutputFormat(str(self._folder / LOGS))])
         model.set_logger(logger)
-        # Given none, each `learn` would make a callback that keeps itself and a rollout's last step
-        # in memory until the garbage collector runs.
+        # Without a callback, each call of `learn` would make its own. That one refers to itself, so
+        # it would keep a rollout's last step in memory until the garbage collector runs.
         listener = ConvertCallback(None) if callback is None else callback
         try:
             self._log_scores()

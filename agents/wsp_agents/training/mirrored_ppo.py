@@ -18,10 +18,11 @@ CLIP_RANGE = 0.4  # twice the usual, since these advantages are far less noisy
 
 
 def with_short_episodes(scenario: Scenario, rollout: int) -> Scenario:
-    """Cut episodes to the whole frames that cover one rollout, where frames are independent.
+    """Cut episodes to the whole frames that cover one rollout.
 
-    A pair shares its placement of nodes, so without this a run would meet few placements. Episodes
-    that end in a shorter frame stay whole, so that the agent learns to play that frame too.
+    The two sub-environments of a pair share their placement of the nodes, so with long episodes a
+    run would meet few placements. Episodes that end in a shorter frame stay whole, so that the
+    agent learns to play that frame too.
     """
     frame = scenario.subframes_per_frame
     if scenario.subframes % frame:

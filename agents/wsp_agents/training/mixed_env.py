@@ -20,7 +20,7 @@ from wsp_env import InputError, load_scenario
 from wsp_env.toolkit import Codings, RowEncoder, discard
 
 SCENARIOS = 8  # in play at once
-_TWINS = 4
+_TWINS = 4  # sub-environments that play the same episode, as `MixedRowsVecEnv` explains
 
 
 class _ScenarioBatch:
@@ -73,13 +73,14 @@ class _ScenarioBatch:
             dones = dones | self._env.last_subframe.scored
         if self._twins > 1:
             rewards = rewards - rewards.reshape(-1, self._twins).mean(axis=1).repeat(self._twins)
-        rewards = rewards / self._layout.number**0.5  # it says less about one row among many
+        # The more rows a network has, the less its reward says about the action of any one.
+        rewards = rewards / self._layout.number**0.5
         return rewards.repeat(self._layout.number), (dones | self.ended.all()).repeat(
             self._layout.number
         )
 
     def rows_cut_by_death(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Each row whose last step was truncated by a death, with its final observation."""
+        """Each row whose episode was just truncated by an empty battery, with its last inputs."""
         for b in np.flatnonzero(self._truncated).tolist():
             if self._infos["final_info"]["depleted"][b] >= 0:
                 rows = self._layout.split(torch.from_numpy(self._infos["final_obs"][b][None]))
@@ -130,7 +131,9 @@ class MixedRowsVecEnv(VecEnv):
     def step_wait(self) -> Any:
         """Play one subframe of each network.
 
-        The end of an episode counts as terminal, unless it is a death that would then pay.
+        The end of an episode counts as terminal, except where an empty battery truncated it and
+        the agent values later rewards. The agent could otherwise escape all later costs by draining
+        a battery.
         """
         infos: list[dict[str, Any]] = [{}] * self.num_envs
         rewards, dones = np.zeros(self.num_envs, np.float32), np.ones(self.num_envs, bool)

@@ -36,12 +36,13 @@ def varied(rng: np.random.Generator, own: Codings, version: int = MIX_VERSION) -
 
     An agent sees neither the protocol nor how fast its report ages, so the protocol and the report
     stay the run's own. With an imperfect report, so does whatever makes the channel change.
-    The harvest stays too, and a measured or per-node one or a user's keeps its network.
+    The harvest stays too. If it is measured, given for each node or a user's own model, the channel
+    and the size of the network stay with it.
 
     Margins is the exception: its agent sees past reports, so their timing and the channel vary.
 
-    Version 1 kept only the fading and the speed for that, and drew batteries only for a lifetime.
-    It remains for resuming the runs that began with it.
+    With an imperfect report, version 1 kept only the fading and the speed of the channel, and it
+    drew batteries only in Weights. It remains for resuming the runs that began with it.
     """
     given, task, is_current = own.scenario, own.task, version > 1
     longest = given.subframes if is_current and (given.trace or given.harvest_file) else math.inf
@@ -178,10 +179,10 @@ def _same_report(given: Scenario, is_current: bool) -> dict[str, Any]:
 
 
 def _sizes(task: Task) -> list[tuple[int, int]]:
-    """Small networks show best which row earned a reward.
+    """The sizes (M, N) to draw from. They are small, so that each row's part in a reward shows.
 
-    None has more primaries than secondaries. There a pair's price would have to count its
-    primary's direct link, and a row does not tell the two cases apart.
+    None has more primaries than secondaries. In such a network, a pair's price would have to allow
+    for its primary's direct link, but a row does not show which kind of network it comes from.
     """
     if task.control.weights:
         return _LARGER
@@ -191,7 +192,7 @@ def _sizes(task: Task) -> list[tuple[int, int]]:
 
 
 def _subframes(rng: np.random.Generator, task: Task, frame: int) -> int:
-    """Short episodes bring more scenarios. A lifetime needs its whole length."""
+    """An episode's length. It is short to bring more scenarios, unless the aim is a lifetime."""
     return 1000 if task.aim == "lifetime" else frame * -(-int(rng.integers(10, 30)) // frame)
 
 

@@ -10,11 +10,13 @@ from wsp_env.toolkit import default_outage_price
 
 _TOLERANCE = 0.2  # a run meets its target if it ends within this share of it
 _JUDGED = 0.2  # the share of a run, at its end, whose outages are counted for that
-_LEAST, _MOST = 1e-9, 1e3  # of `per_link`
-_ASCENT = 0.12  # the step of the price's logarithm, at twice the target and the first learning rate
-_HEAD_START = 0.08  # the share of a run in which the untrained agent's outages move no price
+_LEAST, _MOST = 1e-9, 1e3  # the limits of the price, in the unit of `per_link`
+_ASCENT = 0.12  # the step size of the dual ascent on the price's logarithm, at the start of a run
+_HEAD_START = 0.08  # the price is held for this first share of a run, while the agent is untrained
 _SMOOTHING = 0.1  # the weight of the newest update in the recent outage rate
-_DAMPING = 0.5  # the agent follows the price with a lag, so the price also leans on the recent rate
+# The agent follows the price with a lag. A term in proportion to the recent excess of outages damps
+# the oscillation that this would cause.
+_DAMPING = 0.5
 
 
 def full_power_w(scenario: Scenario) -> float:
@@ -23,7 +25,7 @@ def full_power_w(scenario: Scenario) -> float:
 
 
 class OutagePrice:
-    """Without a `target`, it stays at the default of the `priced` reward."""
+    """The Lagrange multiplier of the outage rate. Without a `target`, it keeps its default."""
 
     def __init__(self, target: float | None, scenario: Scenario) -> None:
         self._target = target
@@ -49,9 +51,8 @@ class OutagePrice:
         if not state["updates"]:
             state["recent_rate"] = outage_rate
         state["updates"] += 1
-        moved = state["log_price"] + _ASCENT * pace * (pace < 1 - _HEAD_START) * self._excess(
-            outage_rate
-        )
+        step_size = _ASCENT * pace * (pace < 1 - _HEAD_START)
+        moved = state["log_price"] + step_size * self._excess(outage_rate)
         state["log_price"] = min(max(moved, math.log(_LEAST)), math.log(_MOST))
         state["recent_rate"] += _SMOOTHING * (outage_rate - state["recent_rate"])
         self._rates.append(outage_rate)
@@ -63,14 +64,18 @@ class OutagePrice:
         return price | ({"training_outage_rate": fmean(rates)} if rates else {})
 
     def _excess(self, rate: float) -> float:
-        """Linear in `rate`, so that chance averages out, and about ±2 at most in the long run."""
+        """The relative excess of `rate` over the target.
+
+        It is linear in `rate`, so that the noise of single updates averages out. Its long-run mean
+        lies between about −2 and 2, however far the rate is from the target.
+        """
         if self._target is None:
             return 0.0
         return 2 * (rate - self._target) / (self._target + self.state["recent_rate"])
 
 
 def warn_if_target_is_missed(run: Run) -> None:
-    """Judge by the last training episodes, which are far more than the learning curve's."""
+    """Warn if the last training episodes missed the target. They far outnumber the scored ones."""
     late = [point for point in run.curve if point["steps"] > (1 - _JUDGED) * run.steps_done]
     rate, target = fmean(point["training_outage_rate"] for point in late), run.outage
     if target is None or abs(rate - target) <= _TOLERANCE * target:

@@ -13,7 +13,7 @@ from wsp_env.toolkit import MAX_PAIRS, Codings, RowEncoder
 
 _MOST_PAIRS = 2**15  # in one pass through the network
 _FEWEST_UPDATES = 8
-_MOST_ROWS_DRAWN = 9  # by the built-in mix, where an agent sets powers
+_MOST_ROWS_DRAWN = 9  # the most rows that the built-in mix draws in a task that sets powers
 # These are ratios or counts, of a size that the defaults suit. Any other reward is rescaled.
 UNITLESS_REWARDS = ("regret", "graded", "progress", "survival", "scarcity", "thrift", "endurance")
 
@@ -42,7 +42,7 @@ class Settings(BaseModel):
     width: Annotated[int, Field(ge=1, le=4096)] = 64
     depth: Annotated[int, Field(ge=1, le=16)] = 3
     scale_reward: bool = False
-    trials: Annotated[int, Field(ge=0, le=1024, multiple_of=2)] = 0  # `GroupedPPO` learns if any
+    trials: Annotated[int, Field(ge=0, le=1024, multiple_of=2)] = 0  # above 0 means `GroupedPPO`
     mirrored: StrictBool = False  # see mirrored_ppo.py
 
     @property
@@ -161,8 +161,11 @@ _MIRRORED_BY_ID: dict[str, _Values] = {
     "wsp/Rates-v0": {"epochs": 2, "gae_lambda": 0.8, "width": 96}
     | _steps(learning_rate=8e-3, noise=0.3, final_noise=0.1),
 }
-_MOST_MIRRORED_PRIMARIES = 16  # by default: SOAP's work grows with the cube of the critic's inputs
-# In a mix each row is a sub-environment. Fresh rows cost less than a second pass over old ones.
+# Larger networks use ordinary PPO by default, because the work of the SOAP optimiser grows with the
+# cube of the critic's inputs.
+_MOST_MIRRORED_PRIMARIES = 16
+# In a mix, each row of an observation counts as a sub-environment. One epoch is enough there,
+# because playing new rows takes less time than a second pass over the old ones.
 _MIXED = _batch(copies=4096, rollout=2, batch_size=1024, epochs=1) | {"learning_rate": 6e-3}
 _MIXED_AND_SHORT, _SHORT_STEPS = _batch(copies=1024, rollout=1, batch_size=512, epochs=1), 1_000_000
 _MIXED_BY_ID: dict[str, _Values] = {
@@ -182,7 +185,7 @@ _AFTER_IMITATION_IN_ROWS = {"learning_rate": 3e-4, "noise": 0.05, "final_noise":
 
 
 def training_codings(algo: str, task: str, scenario: Scenario, reward: object) -> Codings:
-    """Those of the id `task`, or of the newest id of the task with that name, if it can learn."""
+    """The codings to train in. `task` is an id, or a task's name, which means its newest id."""
     found, version = find_version(task)
     if algo not in ALGORITHMS:
         raise unknown("algorithm", algo, ALGORITHMS)
@@ -230,7 +233,8 @@ def choose_settings(
         values |= _MIRRORED_BY_ID.get(codings.env_id, {}) | {"mirrored": True}
     if imitated and algorithm.action_type != "box":
         raise InputError(f"{algo} learns values, and cannot imitate. Leave out --imitate.")
-    # Elsewhere the reference is only a neutral start.
+    # Small steps protect what was imitated. In the other tasks the reference is only a neutral
+    # action, such as equal weights, so there is nothing to protect.
     if imitated and (task.control.allocation or task.control.matching):
         in_rows = isinstance(codings.observations, RowEncoder)
         on_policy = _AFTER_IMITATION_IN_ROWS if in_rows else _AFTER_IMITATION
@@ -266,11 +270,17 @@ def why_not_grouped(algo: str, codings: Codings, changes: Mapping[str, Any]) -> 
     if not codings.task.control.sets_powers:
         return "the agent sets no powers"
     if not isinstance(codings.observations, RowEncoder):
-        return f"it needs the rows of {codings.task.env_ids[-1]}. Use that id"
+        return f"it needs the observations of {codings.task.env_ids[-1]}. Use that id"
     if algo != "ppo":
-        return f"only ppo finds the price. {algo} can learn --reward priced, at the default price"
+        return (
+            f"only ppo adjusts the price of an outage. {algo} can learn from --reward priced, at "
+            "the default price"
+        )
     if changes.get("gamma") or changes.get("trials") == 0:
-        return "it compares trials of one decision. Leave gamma at 0, and trials above 0"
+        return (
+            "it learns by comparing trial actions within one subframe. Leave gamma at 0, and "
+            "trials above 0"
+        )
     return None
 
 

@@ -48,7 +48,7 @@ class Soap:
         return {"state": self._state, "param_groups": self.param_groups}
 
     def load_state_dict(self, saved: dict[str, Any], strict: bool = True) -> None:
-        """Take up a checkpoint. Stable-Baselines3 passes `strict`, as it does to a network."""
+        """Restore a checkpoint. Stable-Baselines3 passes `strict`, as it does to a network."""
         self._state, self.param_groups = saved["state"], saved["param_groups"]
 
 

@@ -47,11 +47,12 @@ class _Batch:
         return self._layout.split(torch.from_numpy(self._seen)).flatten(0, 1)
 
     def advantages(self, trials: np.ndarray, price: float) -> np.ndarray:
-        """(K, rows) what each of K trials saves its network, against their mean."""
+        """(K, rows) how much less each of K trials costs its network than their mean does."""
         wsp, outages = try_actions(self._env, trials.reshape(len(trials), len(self._seen), -1))
         costs = wsp / full_power_w(self.scenario) + price * outages
+        # The more rows a network has, the less its cost says about the action of any one.
         saved = (costs.mean(axis=0) - costs) / math.sqrt(self._layout.number)
-        return saved.repeat(self._layout.number, axis=1)  # it says less about one row among many
+        return saved.repeat(self._layout.number, axis=1)
 
     def step(self, actions: np.ndarray) -> float:
         """Play a subframe, and return its share of links in avoidable outage."""
@@ -112,7 +113,10 @@ class TrialBatches:
         return _Batch(self._own.on(scenario), self._rows_each, seed, self._options)
 
     def _shortened(self, scenario: Scenario) -> Scenario:
-        """Short episodes show more placements, where the start of one is like the rest of it."""
+        """Cut the episodes short, so that the agent meets more placements of the nodes.
+
+        They stay whole wherever the start of an episode may differ from the rest of it.
+        """
         if (
             scenario.has_batteries
             or scenario.trace

@@ -40,7 +40,7 @@ class ActorOutputsAsActions(VecEnvWrapper):
 
 
 class EndReturnWithFrame(VecEnvWrapper):
-    """Ends the return with each frame. Undiscounted, it would otherwise never settle."""
+    """Ends the return with each frame. An undiscounted return would otherwise have no bound."""
 
     def reset(self) -> Any:
         """See `VecEnv`."""

@@ -152,7 +152,7 @@ def _search_direct(
 
 
 def _fitted_on(scenario: Scenario, own_channel: bool) -> Scenario:
-    """The scenario to fit on. The user is told if that is a guess, or holds the scored rows."""
+    """The scenario to fit on. It warns if that is a guess, or replays the rows to be scored."""
     if own_channel:
         if scenario.fading.model == "none":
             rayleigh = scenario.fading.model_copy(update={"model": "rayleigh"})

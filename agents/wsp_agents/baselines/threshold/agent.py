@@ -21,7 +21,7 @@ _NUDGES = np.array([0, -0.6, -0.45, -0.3, -0.15, 0.15, 0.3, 0.45, 0.6])  # in po
 
 # Chosen on the `tune` stream. The first five count standard deviations of a forecast, and the late
 # ones are divided by the number of later subframes.
-_CAUTION, _LATE_CAUTION = 0.16, 0.5  # how much dearer the future is taken to be
+_CAUTION, _LATE_CAUTION = 0.16, 0.5  # how much more expensive the future is taken to be
 _SPREAD = 0.7  # how much of the luck between the two links later decisions can use
 _HEADROOM, _LATE_HEADROOM = 0.5, 2.5  # kept below full power
 _SHARPNESS_NOW, _SHARPNESS_LATER = 24.0, 16.0

@@ -12,10 +12,14 @@ _ABOVE_EVEN = 2  # bit/s/Hz: how far above the even pace's SNR the primary's is 
 def offers(
     scenario: Scenario, pairs: MatchedPairs, gains: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For (K, H, 4, S) gains, two (2, K, H, S) arrays, as `Slots` has them: log prices, and most.
+    """The logarithm of the price of a unit of SNR, and the most nats that each link can send.
 
-    The primary's SNR gets dearer once its cheaper source is at full power. If that comes early
-    the price is an average, and if it comes late the plan stops there.
+    `gains` are (K, H, 4, S): S samples at H lags for K pairs. Both results are (2, K, H, S), with
+    the primary first.
+
+    The primary gets its SNR from the PT or from the relay, and pays more once the cheaper of the
+    two is at full power. If that happens at a low SNR, the price is an average over both. If it
+    happens at a high SNR, the plan goes no further than that.
     """
     pp, ps, sp, ss = np.moveaxis(np.maximum(gains, _LEAST_GAIN), 2, 0)
     alone, top = (pairs.n < 0)[:, None, None], scenario.radio.power_levels_w[-1]
