@@ -5,6 +5,7 @@ learns from the difference between their advantages, in which the luck of the fa
 the number of sub-environments is odd, the last one has no partner and learns as in plain PPO.
 """
 
+import warnings
 from typing import Any
 
 import torch
@@ -28,6 +29,13 @@ def with_short_episodes(scenario: Scenario, rollout: int) -> Scenario:
     if scenario.subframes % frame:
         return scenario
     subframes = min(scenario.subframes, frame * -(-rollout // frame))
+    if subframes < min(scenario.report.period, scenario.subframes):
+        warnings.warn(
+            f"Mirrored exploration cuts training episodes to {subframes} subframes, which is less "
+            f"than report.period = {scenario.report.period}, so the agent never meets the oldest "
+            "reports. Raise the hyperparameter rollout to that period, or set mirrored=false.",
+            stacklevel=2,
+        )
     return scenario.model_copy(update={"subframes": subframes})
 
 

@@ -129,6 +129,15 @@ def test_episodes_are_cut_to_the_whole_frames_that_cover_a_rollout(subframes, fr
     assert with_short_episodes(scenario, 20).subframes == expected
 
 
+@pytest.mark.filterwarnings("error")
+def test_it_warns_if_the_cut_episodes_never_reach_the_oldest_reports():
+    scenario = load_scenario("deadline", subframes_per_frame=20, report={"period": 40})
+    with pytest.warns(UserWarning, match="never meets the oldest reports"):
+        assert with_short_episodes(scenario, 20).subframes == 20
+    assert with_short_episodes(scenario, 40).subframes == 40
+    assert with_short_episodes(load_scenario(scenario, subframes=20), 20).subframes == 20
+
+
 def settings(changes, algo="ppo", mixed=False, **keys):
     codings = training_codings(algo, "rates", load_scenario("deadline", **keys), None)
     return choose_settings(algo, codings, 10**6, False, changes, mixed).model_dump()
