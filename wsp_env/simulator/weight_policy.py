@@ -19,7 +19,8 @@ class WeightPolicy(Protocol):
 
     Any object with the method `weights` will do. Use it as the agent of the Weights task, or pass
     it to another task as `weight_policy=`. There it may be asked about any part of a batch, so it
-    must not keep a memory for each row.
+    must not keep a memory for each row. The weights decide the matching, so in a frame's first
+    subframe the policy sees no partners yet.
 
     Example:
         >>> import gymnasium as gym

@@ -232,6 +232,26 @@ def test_a_weight_policy_drives_the_observation_the_cost_and_the_optimum(env_id)
     assert np.ptp(seen.weights) > 0.05
 
 
+@pytest.mark.parametrize("env_id", [*IDS[:3], "wsp/Rates-v0", "wsp/Margins-v0"])
+def test_a_weight_policy_sees_the_matching_and_the_debts_of_the_coming_subframe(env_id):
+    class Recorder:
+        def weights(self, observation):
+            self.partner, self.owed = observation.partner[0], observation.owed[0]
+            return np.ones(6)
+
+    policy, size = Recorder(), {"primaries": 2, "secondaries": 2, "subframes_per_frame": 3}
+    env = gym.make(env_id, weight_policy=policy, **size)
+    for seed in range(2):  # the second episode starts while the first one holds a matching
+        observation, _ = env.reset(seed=seed)
+        for subframe in range(5):
+            seen = decode_observation(observation, env.unwrapped.scenario)
+            is_held = subframe % 3 > 0
+            assert not is_held or (seen.partner >= 0).any()
+            np.testing.assert_array_equal(policy.partner, seen.partner if is_held else -1)
+            np.testing.assert_array_equal(policy.owed, seen.owed * [1, is_held])
+            observation = env.step(np.full(env.action_space.shape, 0.1))[0]
+
+
 def test_named_rewards():
     def rewards(env_id, name, agent):
         env = gym.make(env_id, reward=name, subframes=40)

@@ -27,6 +27,9 @@ class HeldMatching(Mechanism):
 
     def steps(self) -> Iterator[Step]:
         setup, at = self.setup, self.setup.layout.start("partner")
+        if setup.options.weight_policy is not None:
+            # The policy runs before a frame's matching is made, so it sees only one that is held.
+            yield Stage.OBSERVE, _show.bind(self.network, setup.decision.partner, False, at)
         supplied = setup.control.matching_is_supplied
         yield Stage.OBSERVE_PLAN, _show.bind(self.network, setup.decision.partner, supplied, at)
 

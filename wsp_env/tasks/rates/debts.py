@@ -115,8 +115,12 @@ class FrameDebts(Mechanism):
         matcher = make_thread_matcher(self.scenario.primaries, self.scenario.secondaries)
         yield Stage.PLAN, _read_means.bind(network, layout.start("mean_gain_to_noise"), means.gains)
         yield Stage.PLAN, schedule_networks.bind(model, job, matcher)
-        starts = map(layout.start, ("owed", "spent", "reference_spent"))
-        yield Stage.OBSERVE_PLAN, _show_debts.bind(model, scale, network, own, means.gains, *starts)
+        shown = means.gains, *map(layout.start, ("owed", "spent", "reference_spent"))
+        if self.setup.options.weight_policy is not None:
+            # The policy runs before a frame's matching is made, when only the primaries owe bits.
+            unmatched = own._replace(partner=np.full_like(own.partner, UNMATCHED))
+            yield Stage.OBSERVE, _show_debts.bind(model, scale, network, unmatched, *shown)
+        yield Stage.OBSERVE_PLAN, _show_debts.bind(model, scale, network, own, *shown)
 
     def exact_entries(self) -> dict[str, np.ndarray]:
         return {"owed": self._own.agent.owed, "subframes_left": self._own.left}
