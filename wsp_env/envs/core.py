@@ -77,7 +77,7 @@ class EnvCore:
         self.codings = Codings(env_id, with_own_harvest(scenario, harvest), action_type)
         self._reward_option = RewardOption(self.codings, reward, death, outage_price)
         self.reward_shape = self._reward_option.shape
-        self._power_offset_db = checked_power_offset(self.codings, power_offset_db)
+        self._power_offset_db = power_offset_db
         if weight_policy is not None and task.control.weights:
             raise InputError("In Weights the agent sets the weights. Make the policy the agent.")
         self._env, env._core = env, self
@@ -168,6 +168,7 @@ class EnvCore:
     def _make_simulator(self) -> Simulator:
         task, policy = self.codings.task, self._weight_policy
         scenario = self.codings.scenario
+        power_offset_db = checked_power_offset(self.codings, self._power_offset_db)
         for sentence in filter(None, [task.why_idle(scenario), *task.unused_keys(scenario)]):
             warnings.warn(sentence, stacklevel=2)
         if self.has_own_channel:
@@ -190,7 +191,7 @@ class EnvCore:
                 self._reward_option.death_terminates,
                 None if policy is None else make_weight_policy(policy, self._env),
                 self._reward_option.outage_price,
-                self._power_offset_db,
+                power_offset_db,
                 harvest,
             ),
             self._threads,

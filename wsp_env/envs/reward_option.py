@@ -39,6 +39,10 @@ class RewardOption:
         self.outage_price = (
             None if outage_price is None else number("outage_price", outage_price, 0)
         )
+        if outage_price is not None and "priced" not in task.rewards:
+            raise InputError(
+                f"outage_price does not apply to {codings.env_id}, which has no 'priced' reward."
+            )
         if outage_price is not None and chosen.name != "priced" and not self.is_own:
             raise InputError(
                 f"outage_price has no effect on the '{chosen.name}' reward. Pass reward='priced'."

@@ -200,8 +200,12 @@ class Task:
         Returns:
             A sentence for each such key. The environment gives them as warnings.
         """
-        keys = (key for key in ("report.history", "report.feedback") if was_set(scenario, key))
-        found = [f"{key} is shown only in Margins, and not in {self.name.title()}." for key in keys]
+        entry_of = {"report.history": "fading_history", "report.feedback": "acknowledgements"}
+        found = [
+            f"{key} is shown only in Margins, and not in {self.name.title()}."
+            for key, entry in entry_of.items()
+            if was_set(scenario, key) and entry not in self.layout(scenario).entries
+        ]
         if was_set(scenario, "energy.day_subframes") and not scenario.has_harvest:
             found.append("energy.day_subframes has no effect without energy.harvest_w or harvest=.")
         return found

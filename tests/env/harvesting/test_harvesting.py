@@ -223,9 +223,10 @@ def test_a_bad_harvest_gets_a_clear_error(options, message):
         ({"energy.day_subframes": 100}, "without energy.harvest_w"),
     ],
 )
-def test_a_harvest_without_effect_is_warned_of(options, message):
+@pytest.mark.parametrize("env_id", ["wsp/Joint-v0", "wsp/Margins-v0"])
+def test_a_harvest_without_effect_is_warned_of(env_id, options, message):
     with pytest.warns(UserWarning, match=message):
-        gym.make("wsp/Joint-v0", **SMALL | options)
+        gym.make(env_id, **SMALL | options)
 
 
 @pytest.mark.parametrize("harvest", [1e-4, [1, 2, 3], SUN, {"file": "/sun.csv", "unit": "mW"}])

@@ -41,6 +41,7 @@ def test_an_offset_moves_each_played_power_within_the_limits(offset_db):
         ("wsp/Joint-v1", {"reward": "priced", "outage_price": -1}, "at least 0"),
         ("wsp/Joint-v1", {"reward": "priced", "outage_price": np.nan}, "finite"),
         ("wsp/Rates-v0", {"reward": "priced"}, "does not apply"),
+        ("wsp/Rates-v0", {"reward": lambda s: s.priced, "outage_price": 1}, "no 'priced' reward"),
         ("wsp/Weights-v1", {"power_offset_db": 1}, "plays no powers"),
     ],
 )
@@ -52,3 +53,17 @@ def test_a_setting_without_effect_is_refused(env_id, options, message):
 def test_an_offset_between_levels_is_rounded_with_a_warning():
     with pytest.warns(UserWarning, match="rounded to 2"):
         gym.make("wsp/Joint-v1", power_offset_db=1.7)
+
+
+def test_an_offset_is_rounded_to_the_power_step_of_a_changed_scenario():
+    def powers_w(env, **options):
+        env.reset(seed=0, options=options)
+        env.step(np.zeros(env.action_space.shape))
+        return env.unwrapped.last_subframe.power_w
+
+    with pytest.warns(UserWarning, match="rounded to 0"):
+        env = gym.make("wsp/Allocation-v1", power_offset_db=1, radio={"power_step_db": 3})
+    moved = powers_w(env, scenario={"radio.power_step_db": 1})
+    np.testing.assert_allclose(moved, powers_w(gym.make("wsp/Allocation-v1")) * 10**0.1)
+    with pytest.warns(UserWarning, match="rounded to 0"):
+        powers_w(env, scenario={"radio.power_step_db": 3})

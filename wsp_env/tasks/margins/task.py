@@ -52,7 +52,3 @@ class Margins(Task):
             "Margins has nothing to decide on a perfect report, where no margin is best. Make the "
             "report late or noisy, or use 'mobile'."
         )
-
-    def unused_keys(self, scenario: Scenario) -> list[str]:
-        """This task shows the history and the feedback."""
-        return []
