@@ -260,7 +260,7 @@ class IndexedActions(ActionDecoder):
         return rows[picks].reshape(len(picks), -1), parts.reshape(len(picks), -1)
 
     def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
-        """The other coding's."""
+        """Bind the kernels of the Box action that the table's rows belong to."""
         return self._inner.calls(values, seen, decision)
 
     def names(self) -> list[str]:

@@ -22,16 +22,32 @@ LIMIT = 5.0  # of every feature
 RAW_SCALE = 2.0**-24
 USUAL_BACKOFF_DB = 25.0  # below p_max: the power at which a hop's spare SNR is measured
 UNIT_DB = 12.0  # of every feature in dB
+IN_DB = f"in dB divided by {UNIT_DB:g}"
+# The descriptions that the rows of several tasks have in common.
+SPARE_SNR_MEANING = (
+    f"SNR at {USUAL_BACKOFF_DB:g} dB below full power, "
+    f"relative to the SNR that the rates require, {IN_DB}"
+)
+FADING_MEANING = f"the hop's reported gain relative to its mean gain, {IN_DB}"
+WEIGHT_MEANING = f"the node's weight relative to the largest weight, {IN_DB}"
+SPENT_MEANING = "the share of the node's battery that is spent"
 SHARED_FEATURES = {
-    "frame_position": "the share of the frame that is done",
-    "qos_primary": "(the primary's rate in bit/s/Hz − 2) / 2",
-    "qos_secondary": "(the secondary's rate in bit/s/Hz − 2) / 2",
-    "report_age": "log2(1 + the subframes since the reported gains were measured) / 2",
-    "report_error": "the report's error and rounding, as a standard deviation in dB / 3",
-    "power_range": "(p_max − p_min in dB − 60) / 30",
-    "power_step": "(the step between powers in dB − 1) / 2",
+    "frame_position": "the share of the frame's subframes that have passed",
+    "qos_primary": "(R − 2) / 2, where R is the rate that each primary link requires, in bit/s/Hz",
+    "qos_secondary": (
+        "(R − 2) / 2, where R is the rate that each secondary link requires, in bit/s/Hz"
+    ),
+    "report_age": "log2(1 + t) / 2, where t is the age of the CSI report, in subframes",
+    "report_error": (
+        "the standard deviation of the CSI report's error, including its quantisation, "
+        "in dB divided by 3"
+    ),
+    "power_range": (
+        "(x − 60) / 30, where x is the range from the radio's lowest power to its highest, in dB"
+    ),
+    "power_step": "(x − 1) / 2, where x is the step between the radio's power levels, in dB",
     # This is last, since it is never as small as the raw part that follows it.
-    "theta_step": "20 × the step between time splits",
+    "theta_step": "the step between the levels of the time split θ, multiplied by 20",
 }
 _SHARED_COUNT, _REPORT_AGE = len(SHARED_FEATURES), list(SHARED_FEATURES).index("report_age")
 
@@ -55,7 +71,7 @@ class Sizes(NamedTuple):
     primaries: int
     secondaries: int
     first_relay: int  # among the nodes
-    zero: float  # the gain code at which a hop has nothing to spare
+    zero: float  # the gain code at which a hop's spare SNR is 0 dB
     report_delay: int
     report_period: int
     subframes: int
@@ -85,7 +101,7 @@ class RowEncoder(ObservationEncoder, ABC):
 
     @classmethod
     def possible_row_widths(cls) -> list[int]:
-        """The same over all scenarios, for a policy that is told only the spaces."""
+        """Every row width that some scenario gives, for a policy that knows only the spaces."""
         return [len(cls.features)]
 
     def row_names(self, label: str) -> Iterable[str]:
@@ -103,7 +119,10 @@ class RowEncoder(ObservationEncoder, ABC):
         return [
             *(name for row in self.row_labels(self.scenario) for name in self.row_names(row)),
             *(describe(name, [], meaning) for name, meaning in SHARED_FEATURES.items()),
-            *(f"raw_{name}; all times 2⁻²⁴" for name in self.layout.names() * self.has_raw_copy),
+            *(
+                f"raw_{name}; this copy of the raw observation is multiplied by 2⁻²⁴"
+                for name in self.layout.names() * self.has_raw_copy
+            ),
         ]
 
     def make_output(self, raw: np.ndarray) -> np.ndarray:
@@ -113,9 +132,9 @@ class RowEncoder(ObservationEncoder, ABC):
         return out
 
     def sizes(self) -> Sizes:
-        """The first argument of the kernel."""
+        """Return the `Sizes` of this scenario, for the kernel that fills the rows."""
         scenario, report = self.scenario, self.scenario.report
-        # The SNR that both links need where they need the same.
+        # The SNR that the rates require, at the θ that makes it equal for both links.
         needed = 10 * math.log10(max(2 ** min(2 * scenario.qos[0] + scenario.qos[1], 99) - 1, 0.1))
         usual_dbw = scenario.radio.p_max_dbm - 30 - USUAL_BACKOFF_DB
         zero = (needed - usual_dbw - GAIN_CENTRE_DB) / GAIN_UNIT_DB

@@ -2,21 +2,32 @@
 
 import numpy as np
 
-from wsp_env.codings.feature_rows import LIMIT, UNIT_DB, USUAL_BACKOFF_DB, Sizes, bounded
+from wsp_env.codings.feature_rows import (
+    FADING_MEANING,
+    IN_DB,
+    LIMIT,
+    SPARE_SNR_MEANING,
+    SPENT_MEANING,
+    UNIT_DB,
+    WEIGHT_MEANING,
+    Sizes,
+    bounded,
+)
 from wsp_env.compilation.kernels import inline
 from wsp_env.physics.link import HOPS, PS, SP
 from wsp_env.simulator.number_codes import GAIN_UNIT_DB, WEIGHT_UNIT_DB
 
 _ROLES = ("pt", "relay", "st")
-_IN_DB = f"in dB / {UNIT_DB:g}"
-_SPARE_MEANING = f"the reported SNR above what is needed, {USUAL_BACKOFF_DB:g} dB below full power"
 PAIR_FEATURES = {
-    **{f"spare_snr_{hop}": f"{_SPARE_MEANING}, {_IN_DB}" for hop in HOPS},  # indices 0 to 3
-    **{f"fading_{hop}": f"the reported gain over the mean, {_IN_DB}" for hop in HOPS},  # 4 to 7
-    **{f"weight_{role}": f"the weight over the largest, {_IN_DB}" for role in _ROLES},  # 8 to 10
-    **{f"spent_{role}": "the share of the battery that is spent" for role in _ROLES},  # 11 to 13
-    "spare_snr_relayed": f"the lesser spare SNR of ps and sp, each less its weight, {_IN_DB}",
-    "held": "1 if the pair is in the supplied or held matching, and otherwise 0",
+    **{f"spare_snr_{hop}": f"the hop's reported {SPARE_SNR_MEANING}" for hop in HOPS},
+    **{f"fading_{hop}": FADING_MEANING for hop in HOPS},
+    **{f"weight_{role}": WEIGHT_MEANING for role in _ROLES},
+    **{f"spent_{role}": SPENT_MEANING for role in _ROLES},
+    "spare_snr_relayed": (
+        "the lower spare SNR of the hops ps and sp, after subtracting the weight of each one's "
+        f"sender, {IN_DB}"
+    ),
+    "held": "1 if the pair is already matched for this subframe, and otherwise 0",
 }
 WIDTH = len(PAIR_FEATURES)
 _SPARE, _FADING, _WEIGHT, _SPENT, _RELAYED, _HELD = map(

@@ -43,13 +43,13 @@ INFO_KEYS = (
     *("cost", "reference_cost", "optimal_cost"),
     *("lifetime", "depleted"),
 )
-# The arguments beside the scenario that change what an agent meets, and so make it a transfer.
+# These arguments change the dynamics, so an agent trained with others is being tested on transfer.
 DYNAMICS_OPTIONS = ("weight_policy", "channel", "harvest")
 RESET_INFO = {key: np.zeros((), OUTCOME[key]).item() for key in INFO_KEYS} | {"depleted": NOBODY}
 
 
 class EnvCore:
-    """The arguments are described in docs/environments.md. It becomes `env._batch`."""
+    """An environment's `_core`. The docstring of `SpectrumEnv` describes the arguments."""
 
     def __init__(
         self,
@@ -115,7 +115,10 @@ class EnvCore:
     def restart(
         self, mask: np.ndarray, seeds: list[int | None] | None = None, options: Any = None
     ) -> None:
-        """Start an episode where `mask` is true: a seed's first, the next, or the one given."""
+        """Start an episode in each sub-environment where `mask` is true.
+
+        It is the episode in `options` if there is one, else episode 0 of a new seed, else the next.
+        """
         options = {} if options is None else check_reset_options(options)
         episodes = self.simulator.buffer.episodes
         seed, episode = episodes["seed"].copy(), episodes["episode"] + 1
@@ -137,7 +140,7 @@ class EnvCore:
     def step(
         self, values: np.ndarray, restart: np.ndarray | None = None, wait: np.ndarray | None = None
     ) -> np.ndarray | None:
-        """Play a subframe in each sub-environment, but for those that `restart` or `wait`.
+        """Play a subframe in each sub-environment, except those that `restart` or `wait`.
 
         Returns the rewards, or None if they are the compiled ones in `reported`.
         """

@@ -17,8 +17,8 @@ def play_episodes(
 ) -> Iterator[tuple[np.ndarray, Subframe]]:
     """Play one of `seed`'s episodes in each sub-environment. Yields (those running, subframes).
 
-    One whose episode is over costs nothing more. `act` gets all observations each time, so that
-    an agent with a memory finds each episode in the same row.
+    A sub-environment whose episode is over is no longer stepped. `act` still gets all observations
+    each time, so that an agent with a memory finds each episode in the same row.
     """
     core = env._core
     env.reset(seed=[seed] * env.num_envs, options={"episode": np.array(episodes)})

@@ -12,6 +12,7 @@ from gymnasium.vector import VectorEnv
 
 _HEADING = re.compile(r"^([A-Z][A-Za-z ]*):\n", re.MULTILINE)
 _LONGEST_TABLE = 100_000  # indices; naming more would take seconds
+_LINE_WIDTH = 92
 _SINGLE_EXAMPLE = """\
 >>> import gymnasium as gym
 >>> env = gym.make("wsp_env:{env_id}")
@@ -113,7 +114,8 @@ def _describe_space(space: spaces.Space, attribute: str, names: Callable[[], lis
         if (quantity := place.partition("[")[0]).startswith("raw_"):
             quantity, meaning = "raw_...", "a tiny copy of the raw observation, for exact decoding"
         first.setdefault(quantity, f"{index:>5}  {quantity}: {meaning}".removesuffix(": "))
-    return "\n".join([text, "Each quantity first appears at this index:", "", *first.values()])
+    rows = (textwrap.fill(row, _LINE_WIDTH, subsequent_indent=" " * 11) for row in first.values())
+    return "\n".join([text, "Each quantity first appears at this index:", "", *rows])
 
 
 def _paragraphs(parts: Iterable[str | None]) -> str:

@@ -28,7 +28,7 @@ class UnexpectedKeywordError(InputError, TypeError):
 
 
 def refuse_foreign_keywords(overrides: Mapping[str, Any]) -> None:
-    """Refuse what Python would, had an environment no `**overrides`."""
+    """Refuse TorchRL's keywords with the error that Python gives for an unknown argument."""
     for key in _TORCHRL_KEYWORDS:
         if key in overrides:
             raise UnexpectedKeywordError(
@@ -78,7 +78,9 @@ def chosen_episodes(episodes: Any, otherwise: np.ndarray) -> np.ndarray:
     indices = np.asarray(episodes)
     fits = indices.dtype.kind in "iu" and indices.shape in ((), otherwise.shape)
     if not fits or indices.min() < 0:
-        raise InputError("options['episode'] must be a whole number from 0, or one for each copy.")
+        raise InputError(
+            "options['episode'] must be a whole number from 0, or one for each sub-environment."
+        )
     return np.broadcast_to(indices, otherwise.shape)
 
 
@@ -90,7 +92,7 @@ def changed_scenario(current: Scenario, change: Any) -> Scenario:
 
 
 def warn_of_replaced_keys(scenario: Scenario) -> None:
-    """Warn of the keys that a user's channel leaves without effect. Loading named the others."""
+    """Warn of the keys that a user's channel makes unused, unless loading has warned of them."""
     named = {sentence.split()[0] for sentence in unused_keys(scenario)}
     for sentence in unused_keys(scenario, own_channel=True):
         if sentence.split()[0] not in named:

@@ -1,4 +1,4 @@
-"""An environment's reward, and what a death means under it."""
+"""An environment's reward, and how an episode ends under it when a battery runs out."""
 
 import warnings
 
@@ -83,7 +83,7 @@ class RewardOption:
         return rewards
 
     def _watch(self, earned: float, died: bool) -> None:
-        """A user's function cannot be asked whether living pays, so see at the first death."""
+        """When a battery first runs out, warn if the rewards' sign calls for the other `death`."""
         self._total += earned
         if died and self._total:
             self._doubtful = False

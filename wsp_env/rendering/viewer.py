@@ -42,7 +42,7 @@ class Viewer:
     def render(
         self, mode: str | None, simulator: Simulator, started: bool, ended: np.ndarray
     ) -> tuple[Any, ...] | None:
-        """A picture for each copy. `human` shows the first instead, and returns None."""
+        """A picture of each sub-environment. `human` shows the first instead, and returns None."""
         if checked_mode(mode) is None:
             gym.logger.warn("Nothing to render. Make the environment with render_mode='rgb_array'.")
             return None

@@ -14,7 +14,7 @@ _TIE = 1e-12  # equal costs, summed in another order, differ by less than this s
 
 
 class CostScale(NamedTuple):
-    """Kernels work with a largest weight of 1, and so do the last two fields."""
+    """Kernels scale the weights so that the largest is 1. The last two fields use that scale."""
 
     largest_weight: float
     outage_cost: float  # full power on every block, which no saving can make up for

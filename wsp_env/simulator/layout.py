@@ -49,7 +49,6 @@ class Entry(NamedTuple):
     low: float = 0.0
     high: float = 1.0
     decode: Callable[[np.ndarray, Scenario], np.ndarray] = _as_it_stands
-    # What a PettingZoo agent without a partner sees of the secondary's nodes and hops.
     without_secondary: float = math.nan
 
 

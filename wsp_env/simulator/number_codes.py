@@ -15,8 +15,14 @@ from wsp_env.scenarios.scenario import WEIGHT_RANGE_DB
 GAIN_CODE_LIMIT = 10.0  # the lowest code means a gain of zero
 GAIN_CENTRE_DB, GAIN_UNIT_DB = 60.0, 20.0
 WEIGHT_UNIT_DB = WEIGHT_RANGE_DB / 2
-GAIN_CODE_MEANING = f"(dB − {GAIN_CENTRE_DB:g}) / {GAIN_UNIT_DB:g}; −{GAIN_CODE_LIMIT:g} is zero"
-WEIGHT_CODE_MEANING = f"1 + (dB relative to the largest) / {WEIGHT_UNIT_DB:g}; −1 is zero"
+GAIN_CODE_MEANING = (
+    f"(its value in dB − {GAIN_CENTRE_DB:g}) / {GAIN_UNIT_DB:g}, "
+    f"where −{GAIN_CODE_LIMIT:g} stands for a gain of zero"
+)
+WEIGHT_CODE_MEANING = (
+    f"1 + (its value in dB relative to the largest weight) / {WEIGHT_UNIT_DB:g}, "
+    "where −1 stands for a weight of zero"
+)
 _NEPERS = math.log(10) / 10  # in one dB
 _GAIN_UNIT, _WEIGHT_UNIT = GAIN_UNIT_DB * _NEPERS, WEIGHT_UNIT_DB * _NEPERS
 LEAST_WEIGHT_CODE = np.nextafter(np.float32(-1), np.float32(0))  # -1 means a weight of zero

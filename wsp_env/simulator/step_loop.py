@@ -22,9 +22,8 @@ from wsp_env.simulator.state import make_network
 from wsp_env.simulator.subframe import Subframe, make_subframe
 from wsp_env.simulator.threads import share_between_threads, split_into_turns
 
-_PAIRS_IN_A_CHUNK = (
-    1024  # which go through all stages together, while their arrays are in the cache
-)
+# This many pairs go through all stages together, while their arrays are in the processor's cache.
+_PAIRS_IN_A_CHUNK = 1024
 
 
 class Decoder(Protocol):

@@ -68,7 +68,7 @@ def register_task(home: str, versions: int) -> None:
     Args:
         home: Where the `Task` subclass is, as "module:Class".
         versions: How many `versions` the class has. Their ids are `wsp/Class-v0`, `wsp/Class-v1`
-            and so on.
+            and so on. Only the first letter of the name is a capital.
 
     Example:
         >>> import gymnasium as gym
@@ -122,7 +122,8 @@ def __getattr__(name: str) -> Any:
     return getattr(importlib.import_module(f"wsp_env.{_MODULE_OF[name]}"), name)
 
 
-# Gymnasium calls every version but the newest out of date. Here they are other codings.
+# Gymnasium calls every version but the newest out of date. Here, each version of a task is another
+# form of its observations and actions, and all of them are supported.
 warnings.filterwarnings("ignore", r".*The environment wsp/\w+-v\d+ is out of date")
 
 register_task("wsp_env.tasks.allocation.task:Allocation", versions=2)

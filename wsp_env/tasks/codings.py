@@ -42,11 +42,11 @@ class Codings:
         return Codings(self.env_id, scenario, self.action_type)
 
     def observation_space(self) -> spaces.Box:
-        """A new one, for a single environment."""
+        """Return a new observation space for a single environment."""
         return self.observations.space()
 
     def action_space(self) -> spaces.Space:
-        """A new one, for a single environment."""
+        """Return a new action space for a single environment."""
         return self.actions.space()
 
     def read(self, action: ArrayLike, batch: tuple[int, ...]) -> np.ndarray:
@@ -175,7 +175,7 @@ def decode_observation(observation: ArrayLike, scenario: Scenario) -> Observatio
 
 @functools.lru_cache(maxsize=64)
 def _encoders(scenario: Scenario, task_count: int) -> list[ObservationEncoder]:
-    """Where sizes coincide, the one that can tell its own observations apart best comes first."""
+    """The encoders of all ids, in the order to try them. Raw ones accept anything, so are last."""
     layouts = [(task, task.layout(scenario)) for task in TASKS.values()]
     found = [v.observations(scenario, layout) for task, layout in layouts for v in task.versions]
     return sorted(found, key=lambda c: (c.size == c.layout.size, -c.layout.size))

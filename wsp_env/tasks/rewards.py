@@ -23,8 +23,9 @@ class Reward(NamedTuple):
 
     name: str
     function: RewardFunction
-    # Whether it pays for living. A death must then terminate the episode, or a learner would count
-    # on more. Where living costs, a death must truncate, or dying would pay. None if not known.
+    # Whether it pays for staying alive, or None if that is not known. If it does, an empty battery
+    # must terminate the episode, or a learner would expect further rewards. If it does not, an
+    # empty battery must truncate the episode, or a learner would gain by emptying one.
     pays_for_living: bool | None = None
     compiled: bool = False  # the step works it out, as the outcome's field of this name
     needs_batteries: bool = False
@@ -70,18 +71,18 @@ def graded(s: Subframe) -> np.ndarray:
 
 
 def scarcity(s: Subframe) -> np.ndarray:
-    """The least possible energy over that drawn, both priced by how empty each battery is.
+    """The least possible energy divided by the energy drawn, with emptier batteries priced higher.
 
-    It lies between 0 and 1, and is 0 in a subframe that is not completed, so living on pays.
+    It lies between 0 and 1, and is 0 when a battery runs out, so it pays for staying alive.
     """
     return _efficiency(s, _prices(s))
 
 
 def thrift(s: Subframe) -> np.ndarray:
-    """The priced energy saved beside the reference, between -1 and 1, at `scarcity`'s prices.
+    """The priced energy saved against the reference, between -1 and 1, at `scarcity`'s prices.
 
     It is centred on 0, since a constant would swamp a stock learner's critic, and so it does not
-    pay for living.
+    pay for staying alive.
     """
     price = _prices(s)
     usual, drawn = ((price * energy).sum(axis=-1) for energy in (s.reference_energy_j, s.energy_j))

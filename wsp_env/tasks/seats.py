@@ -1,4 +1,7 @@
-"""A task as its pairs see it: each has the observation and the action of a 1×1 network."""
+"""Splitting a task between several agents, as PettingZoo does.
+
+A seat is one agent's part of the task. It has the observation and the action of a 1×1 network.
+"""
 
 import numpy as np
 from gymnasium import spaces
@@ -33,11 +36,11 @@ class Seats:
         self._alone = self.one.observations.layout.without_secondary()
 
     def observation_space(self) -> spaces.Space:
-        """A new one, for a seat."""
+        """Return a new observation space for one seat."""
         return self.one.observation_space()
 
     def action_space(self) -> spaces.Space:
-        """A new one, for a seat. The seats' actions, end to end, are the network's."""
+        """Return a new action space for one seat. The network's action joins those of all seats."""
         return self.one.action_space()
 
     def observe(self, observation: ArrayLike) -> np.ndarray:

@@ -85,7 +85,6 @@ class Task:
     mechanisms: ClassVar[tuple[type[Mechanism], ...]] = (SubframeOutages,)
     aim: ClassVar[Literal["cost", "lifetime"]] = "cost"
     discount: ClassVar[float] = 0.0
-    # Who shares the action in PettingZoo: each primary, each of the M×N pairs, or nobody.
     seats: ClassVar[Literal["primaries", "pairs"] | None] = None
     rewards: ClassVar[tuple[str, ...]] = (
         "regret",

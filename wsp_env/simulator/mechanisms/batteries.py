@@ -25,7 +25,7 @@ class BatteryArrays(NamedTuple):
 
 
 class Batteries(Mechanism):
-    """If any node cannot pay for a subframe, none does, and the episode ends."""
+    """If any battery holds too little for a subframe, no energy is drawn and the episode ends."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -38,7 +38,7 @@ class Batteries(Mechanism):
 
     @staticmethod
     def entries(scenario: Scenario) -> Iterator[Entry]:
-        meaning = "the share of the battery that is left; 1 on mains power"
+        meaning = "the share of the node's battery that is left, which is 1 on mains power"
         yield Entry("charge", ("node",), meaning, without_secondary=1.0)
 
     def steps(self) -> Iterator[Step]:

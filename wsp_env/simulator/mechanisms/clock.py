@@ -30,13 +30,13 @@ def _decode_subframe(codes: np.ndarray, scenario: Scenario) -> np.ndarray:
 
 
 class Clock(Mechanism):
-    """A subframe that could not be paid for does not count."""
+    """Counts the subframes, except one for which a battery held too little energy."""
 
     @staticmethod
     def entries(scenario: Scenario) -> Iterator[Entry]:
-        in_frame = "the subframes of the frame that are done, over subframes_per_frame"
+        in_frame = "the share of the frame's subframes that have passed"
         yield Entry("frame_position", (), in_frame, decode=_decode_frame_position)
-        in_episode = "the subframes of the episode that are done, over subframes"
+        in_episode = "the share of the episode's subframes that have passed"
         yield Entry("subframe", (), in_episode, decode=_decode_subframe)
 
     def steps(self) -> Iterator[Step]:
@@ -50,7 +50,7 @@ class Clock(Mechanism):
 
     @classmethod
     def why_no_lifetime_bound(cls, scenario: Scenario) -> None:
-        """It holds for any length."""
+        """The bound holds for episodes of any length."""
 
     @staticmethod
     def keys_that_transfer(scenario: Scenario, aim: str) -> Iterator[str]:

@@ -62,7 +62,7 @@ def _decode(codes: np.ndarray, scenario: Scenario) -> np.ndarray:
 
 def gain_entry(name: str, what: str) -> Entry:
     """The entry for four coded gains of each pair."""
-    axes, meaning = ("primary", "secondary", "hop"), f"{what}, as {GAIN_CODE_MEANING}"
+    axes, meaning = ("primary", "secondary", "hop"), f"{what}, written as {GAIN_CODE_MEANING}"
     return Entry(name, axes, meaning, -GAIN_CODE_LIMIT, GAIN_CODE_LIMIT, _decode, -GAIN_CODE_LIMIT)
 
 
@@ -83,8 +83,8 @@ class CsiReport(Mechanism):
 
     @staticmethod
     def entries(scenario: Scenario) -> Iterator[Entry]:
-        yield gain_entry("gain_to_noise", "the reported gain over noise power")
-        yield gain_entry("mean_gain_to_noise", "the gain over noise power without fading")
+        yield gain_entry("gain_to_noise", "the hop's reported gain-to-noise ratio in 1/W")
+        yield gain_entry("mean_gain_to_noise", "the hop's mean gain-to-noise ratio in 1/W")
 
     def steps(self) -> Iterator[Step]:
         setup, report = self.setup, self.scenario.report
@@ -115,7 +115,7 @@ class CsiReport(Mechanism):
 
     @staticmethod
     def memory_in_pairs(scenario: Scenario) -> float:
-        """A pair takes one more for each 12 subframes of lookback, and four under Doppler."""
+        """A pair needs a kilobyte for each 12 past subframes, and four more under Doppler."""
         each = scenario.report.lookback / 12 + 4 * scenario.has_doppler
         return scenario.primaries * scenario.secondaries * each
 
@@ -166,7 +166,7 @@ def _report(
     start: int,
     stop: int,
 ) -> None:
-    """Measure an episode's earlier reports, and a report that is not perfect."""
+    """Measure the reports from before an episode's start, and each late or noisy report."""
     for b in range(start, stop):
         command, codes = network.commands[b], network.observation[b, settings.report_at :]
         if command == RESTART:

@@ -51,12 +51,15 @@ class Harvesting(Mechanism):
     @staticmethod
     def entries(scenario: Scenario) -> Iterator[Entry]:
         parts = tuple(f"part {i}" for i in range(PARTS_OF_A_DAY))
-        for name, axes, what in (
-            ("harvest_j", (), "the last subframe's harvest"),
-            ("mean_harvest_j", (), "a subframe's mean harvest so far"),
-            ("daily_harvest_j", (parts,), "a subframe's mean harvest in this part of past days"),
+        for name, axes, when in (
+            ("harvest_j", (), "in the last subframe"),
+            ("mean_harvest_j", (), "per subframe so far"),
+            ("daily_harvest_j", (parts,), "per subframe in this part of each day so far"),
         ):
-            meaning = f"{what}, as a share of the battery; 0 on mains power"
+            meaning = (
+                f"the energy that the node harvested {when}, as a share of its battery's "
+                "capacity, which is 0 on mains power"
+            )
             yield Entry(name, (*axes, "node"), meaning, decode=_in_joules, without_secondary=0.0)
 
     def steps(self) -> Iterator[Step]:

@@ -22,7 +22,7 @@ class HeldMatching(Mechanism):
 
     @staticmethod
     def entries(scenario: Scenario) -> Iterator[Entry]:
-        meaning = "1 if the pair is in the supplied or held matching, and otherwise 0"
+        meaning = "1 if the pair is already matched for this subframe, and otherwise 0"
         yield Entry("partner", ("primary", "secondary"), meaning, decode=_decode)
 
     def steps(self) -> Iterator[Step]:

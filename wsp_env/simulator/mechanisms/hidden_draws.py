@@ -29,7 +29,7 @@ class HiddenDraws(Mechanism):
 
     @classmethod
     def why_no_lifetime_bound(cls, scenario: Scenario) -> None:
-        """It only looks on."""
+        """This mechanism only records, so the bound still holds."""
 
 
 @step_kernel

@@ -87,7 +87,7 @@ class SubframeOutages(Mechanism):
         return None
 
     def _planning_jobs(self) -> tuple[Job, Job]:
-        """The optimum's and the reference's. Where they see the same gains, one solve does both."""
+        """The jobs of the optimum and the reference, which share solutions on the same gains."""
         network, reported = self.network, self._reported
         true = make_solutions(network.true_gains, network.weights, 1.0, True, shared=True)
         is_same = self.scenario.report.is_perfect and self.scenario.derating == 1

@@ -26,7 +26,11 @@ def _decode(codes: np.ndarray, scenario: Scenario) -> np.ndarray:
 
 
 class NodeWeights(Mechanism):
-    """A weight policy's weights count for costs too. An agent's only steer the scheduler."""
+    """Sets the weights before each subframe.
+
+    The weights of a weight policy are used both to schedule and to compute the costs. Those of an
+    agent in Weights are used only to schedule, and the costs keep the scenario's weights.
+    """
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -36,7 +40,10 @@ class NodeWeights(Mechanism):
 
     @staticmethod
     def entries(scenario: Scenario) -> Iterator[Entry]:
-        meaning = f"the weight in force, or last chosen, as {WEIGHT_CODE_MEANING}"
+        meaning = (
+            "the node's weight (in Weights, the one that the agent chose last), "
+            f"written as {WEIGHT_CODE_MEANING}"
+        )
         yield Entry("weights", ("node",), meaning, -1.0, 1.0, _decode, without_secondary=-1.0)
 
     def steps(self) -> Iterator[Step]:
@@ -57,7 +64,7 @@ class NodeWeights(Mechanism):
 
     @classmethod
     def why_no_lifetime_bound(cls, scenario: Scenario) -> None:
-        """It holds for all weights."""
+        """The bound holds whatever the weights are."""
 
     def _ask_policy(self) -> None:
         setup, raw, active = self.setup, self.network.observation, self.network.commands != WAIT

@@ -1,6 +1,8 @@
-"""An allocation as a place in the feasible interval, and margins over what (2) to (5) require.
+"""The actions of Allocation-v1, which are relative to what the reported channel requires.
 
-Every action serves the pair on the report, and every allocation that does has an action.
+The first entry places θ in the interval in which full power can serve the pair. The other three are
+margins above the SNRs that equations (2) to (5) of the letter require. So every action serves the
+pair if the report is right.
 """
 
 import math
@@ -34,19 +36,25 @@ _PLACES = (0.0, -0.6, -0.3, -0.15, 0.15, 0.3, 0.5, 0.7)
 _MARGINS_DB = (0.0, 2.0, 4.0, 7.0)
 
 
-_PLACE = "θ's place in the interval that full power can serve"
-_HOP_NAMES = {
-    "source": "the first phase's SNR",
-    "relay": "the primary's combined SNR",
-    "secondary": "the secondary's SNR",
+_PLACE = "where the time split θ lies in the interval in which full power can serve both links"
+_SNR_NAMES = {
+    "source": "the SNR of the first phase",
+    "relay": "the combined SNR at the primary receiver",
+    "secondary": "the SNR of the secondary link",
 }
-_MARGIN = f"{MARGIN_DB / 4:g}·(a + 1)² dB above what the report requires, and full power at 1"
 _MARGINS = {"time_split": f"{_PLACE}, from its start at −1 to its end at 1"} | {
-    f"{name}_margin": f"the margin on {snr}: {_MARGIN}" for name, snr in _HOP_NAMES.items()
+    f"{name}_margin": (
+        f"the value a puts {snr} {MARGIN_DB / 4:g}·(a + 1)² dB above what the rate requires on "
+        "the reported channel, and the value 1 gives full power"
+    )
+    for name, snr in _SNR_NAMES.items()
 }
-_STEPS = {"time_split": f"{_PLACE}, in as many steps as θ has levels"} | {
-    f"{name}_power_steps": f"levels above the least power that reaches {snr} on the report"
-    for name, snr in _HOP_NAMES.items()
+_STEPS = {"time_split": f"{_PLACE}, from its start at 0 to its end at the last choice"} | {
+    f"{name}_power_steps": (
+        f"the number of power levels above the lowest one at which {snr} is high enough on the "
+        "reported channel"
+    )
+    for name, snr in _SNR_NAMES.items()
 }
 
 
@@ -97,9 +105,9 @@ class PowerStepActions(PowerMarginActions):
 
 
 class IndexedPowerMargins(IndexedActions):
-    """For each primary, one of a few places with one of a few margins on all three powers."""
+    """Each primary chooses one of a few positions of θ, and one margin for all three powers."""
 
-    limit = f"It has {len(_PLACES)} places for θ and {len(_MARGINS_DB)} margins."
+    limit = f"It offers only {len(_PLACES)} positions of θ and {len(_MARGINS_DB)} margins."
 
     def __init__(self, scenario: Scenario) -> None:
         values = 2 * np.sqrt(np.divide(_MARGINS_DB, MARGIN_DB)) - 1
@@ -118,7 +126,7 @@ def _theta_level(scale: _Scale, first: int, last: int, value: float) -> int:
 def _power(
     grid: Grid, scale: _Scale, value: float, snr: float, given: float, per_gain: float, least: float
 ) -> float:
-    """The level for a hop that must bring `snr`, less what is `given` already.
+    """The power level at which a hop reaches `snr`, of which another hop has `given` a part.
 
     With u = (value + 1) / 2, the margin is MARGIN_DB·u². A term p_max·u³² is added to the power,
     which matters only near the top and lets the value 1 reach full power.

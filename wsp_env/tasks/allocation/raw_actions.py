@@ -16,13 +16,26 @@ from wsp_env.simulator.decision import Decision
 from wsp_env.simulator.observation import Observation
 from wsp_env.solvers.kuhn_munkres import UNMATCHED
 
-_NAMES = ("time_split", "source_power", "relay_power", "secondary_power")
+_QUANTITIES = {
+    "time_split": "the time split θ",
+    "source_power": "the primary transmitter's power",
+    "relay_power": "the relay's power",
+    "secondary_power": "the secondary transmitter's power",
+}
+_LEVELS = {
+    name: f"{quantity}, from its lowest level at −1 to its highest at 1"
+    for name, quantity in _QUANTITIES.items()
+}
+_INDICES = {
+    name: f"{quantity}, as the index of its level, counted from 0 for the lowest"
+    for name, quantity in _QUANTITIES.items()
+}
 
 
 class LevelActions(AllocationDecoder):
     """θ and the three powers, each linear from its lowest level at -1 to its highest at 1."""
 
-    entries = dict.fromkeys(_NAMES, "its level, from the lowest at −1 to the highest at 1")
+    entries = _LEVELS
 
     def decode_rows(self, rows: np.ndarray, seen: Observation, decision: Decision) -> KernelCall:
         """See `AllocationDecoder`."""
@@ -37,7 +50,7 @@ class LevelActions(AllocationDecoder):
 class LevelIndexActions(LevelActions):
     """The four level indices of each primary."""
 
-    entries = dict.fromkeys(_NAMES, "the index of its level, from 0 for the lowest")
+    entries = _INDICES
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)

@@ -43,7 +43,7 @@ class JointActions(ActionDecoder):
         ]
 
     def encode(self, seen: Observation, wanted: CheckedDecision) -> np.ndarray:
-        """Each part's values."""
+        """Encode the matching and the allocation, and join them for each pair."""
         scores = self._scoring.encode(seen, wanted).reshape(-1, self.m, self.n, 1)
         both = np.concatenate([scores, self._allocating.encode_pairs(seen, wanted)], axis=-1)
         return both.reshape(len(both), -1)

@@ -57,7 +57,7 @@ class Joint(Matching):
     )
 
     def why_idle(self, scenario: Scenario) -> str | None:
-        """Either half of the decision is enough."""
+        """Joint is idle only if neither the matching nor the allocation leaves a choice."""
         if super().why_idle(scenario) and Allocation().why_idle(scenario):
             return "Joint has nothing to decide with one pair, one power and one time split."
         return None

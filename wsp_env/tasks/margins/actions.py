@@ -33,7 +33,10 @@ class HopMarginActions(ActionDecoder):
 
     def names(self) -> list[str]:
         hops = [f"{pair}, {hop}" for pair in pair_labels(self.scenario) for hop in HOPS]
-        meaning = f"{_LINEAR_DB:g}·a + {_SQUARE_DB:g}·a² dB taken off the reported gain"
+        meaning = (
+            f"the value a subtracts a margin of {_LINEAR_DB:g}·a + {_SQUARE_DB:g}·a² dB from the "
+            "hop's reported gain"
+        )
         return describe_rows(hops, {"margin": meaning})
 
     def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:

@@ -34,7 +34,7 @@ def _decode_margins(codes: np.ndarray, scenario: Scenario) -> np.ndarray:
 
 
 class ArqFeedback(Mechanism):
-    """A subframe's feedback arrives when a report of it could: `report.delay` later, 1 at least.
+    """A subframe's feedback arrives `report.delay` subframes later, and at least one later.
 
     With `report.feedback` off, all of its entries stay 0.
     """
@@ -48,13 +48,20 @@ class ArqFeedback(Mechanism):
 
     @staticmethod
     def entries(scenario: Scenario) -> Iterator[Entry]:
-        pair, in_db = ("primary", "secondary"), f"in dB / {MARGIN_UNIT_DB:g}"
+        pair, in_db = ("primary", "secondary"), f"in dB divided by {MARGIN_UNIT_DB:g}"
         limits = -2.0, 2.0, _decode_margins
-        yield Entry("last_margins_db", (*pair, "hop"), f"the last margin played, {in_db}", *limits)
-        meaning = f"the margin in a subframe whose feedback has arrived, {in_db}"
+        meaning = f"the margin that the agent chose for the hop in the last subframe, {in_db}"
+        yield Entry("last_margins_db", (*pair, "hop"), meaning, *limits)
+        meaning = (
+            "the margin that the agent chose for the hop in one of the two latest subframes whose "
+            f"feedback has arrived, {in_db}"
+        )
         yield Entry("acknowledged_margins_db", (*pair, _ARRIVALS, "hop"), meaning, *limits)
         axes = *pair, _ARRIVALS, ("primary link", "secondary link")
-        meaning = "1 if the link reached its rate then, −1 if it failed, and 0 if it did not send"
+        meaning = (
+            "the feedback on one of the two latest subframes for which it has arrived, which is 1 "
+            "if the link reached its rate, −1 if it failed, and 0 if it did not send"
+        )
         yield Entry("acknowledgements", axes, meaning, -1.0, 1.0)
 
     def steps(self) -> Iterator[Step]:
@@ -74,7 +81,7 @@ class ArqFeedback(Mechanism):
 
     @classmethod
     def why_no_lifetime_bound(cls, scenario: Scenario) -> None:
-        """It only looks on."""
+        """This mechanism only records, so the bound still holds."""
 
     @staticmethod
     def memory_in_pairs(scenario: Scenario) -> float:

@@ -12,10 +12,13 @@ import numpy as np
 from gymnasium import spaces
 
 from wsp_env.codings.feature_rows import (
+    FADING_MEANING,
     LIMIT,
     SHARED_FEATURES,
+    SPARE_SNR_MEANING,
+    SPENT_MEANING,
     UNIT_DB,
-    USUAL_BACKOFF_DB,
+    WEIGHT_MEANING,
     RowEncoder,
     Sizes,
     write_shared_features,
@@ -30,8 +33,6 @@ from wsp_env.simulator.number_codes import GAIN_CODE_LIMIT, GAIN_UNIT_DB, WEIGHT
 WIDE_LIMIT = 100.0  # of features in dB, which must reach a dead link. Nearly all lie within ±5.
 _WIDTH_WITHOUT_HISTORY = 32
 _ROLES = ("PT", "SR", "ST")
-_IN_DB = f"in dB / {UNIT_DB:g}"
-_SPARE = f"the mean SNR above what is needed, {USUAL_BACKOFF_DB:g} dB below full power, {_IN_DB}"
 _FEATURE = np.dtype([("source", "u8"), ("less", "u8"), ("scale", "f4"), ("origin", "f4")])
 
 
@@ -54,19 +55,20 @@ class HistoryRows(RowEncoder):
     def __init__(self, scenario: Scenario, layout: Layout) -> None:
         super().__init__(scenario, layout)
         in_gain = GAIN_UNIT_DB / UNIT_DB, self.sizes().zero, WIDE_LIMIT
-        fading = f"the last reported gain over the mean, {_IN_DB}"
-        weight = f"the weight over the largest, {_IN_DB}", WEIGHT_UNIT_DB / UNIT_DB, 1, WIDE_LIMIT
+        spare_snr = f"the hop's mean {SPARE_SNR_MEANING}"
+        elapsed = "the share of the episode's subframes that have passed, divided by 4"
+        weight = WEIGHT_MEANING, WEIGHT_UNIT_DB / UNIT_DB, 1, WIDE_LIMIT
         self._parts = (
-            _Part("gain_to_noise", "fading", fading, GAIN_UNIT_DB / UNIT_DB, 0, WIDE_LIMIT),
-            _Part("mean_gain_to_noise", "mean_spare_snr", _SPARE, *in_gain),
+            _Part("gain_to_noise", "fading", FADING_MEANING, GAIN_UNIT_DB / UNIT_DB, 0, WIDE_LIMIT),
+            _Part("mean_gain_to_noise", "mean_spare_snr", spare_snr, *in_gain),
             _Part("fading_history"),
             _Part("last_margins_db"),
             _Part("acknowledged_margins_db"),
             _Part("acknowledgements"),
             _Part("weights", "weight", *weight),
-            _Part("charge", "spent", "the share of the battery that is spent", -1, 1),
+            _Part("charge", "spent", SPENT_MEANING, -1, 1),
             _Part("partner"),
-            _Part("subframe", "elapsed", "the share of the episode that is done / 4", 0.25),
+            _Part("subframe", "elapsed", elapsed, 0.25),
         )
 
     @property

@@ -1,4 +1,4 @@
-"""The last few reports of each hop, against its mean."""
+"""The last few reports of each hop, relative to its mean gain."""
 
 import math
 from collections.abc import Iterator
@@ -38,7 +38,10 @@ class ReportHistory(Mechanism):
     def entries(scenario: Scenario) -> Iterator[Entry]:
         reports = tuple(f"{i} reports ago" for i in range(scenario.report.history))
         axes = "primary", "secondary", reports, "hop"
-        meaning = f"√(the reported gain over the mean) − 1; {MOST_AMPLITUDE - 1:g} at most"
+        meaning = (
+            "√x − 1, where x is the hop's gain in that report divided by its mean gain; the entry "
+            f"is at most {MOST_AMPLITUDE - 1:g}"
+        )
         yield Entry("fading_history", axes, meaning, -1.0, MOST_AMPLITUDE - 1, _decode)
 
     def steps(self) -> Iterator[Step]:
@@ -52,7 +55,7 @@ class ReportHistory(Mechanism):
 
     @classmethod
     def why_no_lifetime_bound(cls, scenario: Scenario) -> None:
-        """It only looks on."""
+        """This mechanism only records, so the bound still holds."""
 
     @staticmethod
     def memory_in_pairs(scenario: Scenario) -> float:

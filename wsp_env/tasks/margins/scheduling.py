@@ -1,4 +1,4 @@
-"""The scheme on the report less the agent's margins."""
+"""Running the letter's scheme on the reported gains minus the agent's margins."""
 
 import math
 from collections.abc import Iterator
@@ -19,10 +19,11 @@ _NEPERS = math.log(10) / 10  # in one dB
 
 
 class ScheduleWithMargins(SubframeOutages):
-    """A link that looks infeasible is offered at full power, as long as there is hope for it.
+    """A link that looks infeasible sends at full power, if the true channel may still serve it.
 
-    There is hope if it would be served with each hop that was reported below its mean back at that
-    mean. A current report can be trusted more, so a hop then rises only within its error.
+    That is the case if it could be served once every hop that was reported below its mean gain had
+    returned to that mean. A report without delay can be trusted more, so a hop is then assumed to
+    rise only as far as the report's error allows.
     """
 
     def steps(self) -> Iterator[Step]:

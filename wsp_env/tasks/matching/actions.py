@@ -22,9 +22,14 @@ class PairPriceActions(MatchingDecoder):
     """A higher value is a lower price. A primary whose values are all -1 stays alone."""
 
     entries = dict.fromkeys(
-        ["preference"], f"the pair's price is −{PRICE_DB:g}·a dB, and the cheapest match"
+        ["preference"],
+        f"the value a gives the pair a price of −{PRICE_DB:g}·a dB, and the matching with the "
+        "least total price is made, so a higher value favours the pair",
     )
-    limit = "It pairs as many of the primaries that take part as it can, and only feasible pairs."
+    limit = (
+        "It matches as many of the primaries that ask for a partner as it can, and makes only "
+        "feasible pairs."
+    )
 
     def decode_scores(
         self, scores: np.ndarray, seen: Observation, decision: Decision
@@ -36,7 +41,7 @@ class PairPriceActions(MatchingDecoder):
 
 
 class PreferredPartnerActions(PairPriceActions, PartnerIndexActions):
-    """Each primary's secondary, or N for none. One who cannot have it gets another."""
+    """Each primary names a secondary, or N for none. If it cannot have it, it gets another."""
 
     def expand(self, indices: np.ndarray) -> np.ndarray:
         """A low price for each pair that was asked for, and a high one for its primary's others."""

@@ -18,7 +18,10 @@ from wsp_env.solvers.kuhn_munkres import UNMATCHED, Matcher, make_thread_matcher
 class PairScoreActions(MatchingDecoder):
     """The matching with the largest total score, among pairs whose score is positive."""
 
-    entries = dict.fromkeys(["score"], "the pairs with the largest total of positive scores match")
+    entries = dict.fromkeys(
+        ["score"],
+        "the matching with the largest total score is made, from the pairs whose score is positive",
+    )
 
     def decode_scores(
         self, scores: np.ndarray, seen: Observation, decision: Decision
@@ -36,7 +39,7 @@ class PartnerIndexActions(PairScoreActions):
         self.counts = np.full(self.m, self.n + 1)
 
     def names(self) -> list[str]:
-        entry = {"partner": f"the index of its secondary, or {self.n} for none"}
+        entry = {"partner": f"the index of the secondary that it asks for, or {self.n} for none"}
         return describe_rows(axis_labels(self.scenario, "primary"), entry)
 
     def expand(self, indices: np.ndarray) -> np.ndarray:

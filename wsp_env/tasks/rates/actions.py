@@ -30,9 +30,15 @@ class RateActions(ActionDecoder):
 
     def names(self) -> list[str]:
         entries = {
-            "load": f"2·R_p + R_s above an even pace, {LOAD_UNIT:g} bit/s/Hz to a unit; "
-            "nothing at −1, and all that is owed at 1",
-            "tilt": "−1 gives the whole load to the primary, and 1 to the secondary",
+            "load": (
+                f"the value a raises the load 2·R_p + R_s by {LOAD_UNIT:g}·a bit/s/Hz above an "
+                "even pace; near −1 the load falls to nothing, and near 1 it rises to all the bits "
+                "that remain to be sent"
+            ),
+            "tilt": (
+                "how much load moves from one link to the other, where −1 gives all of it to the "
+                "primary link, and 1 to the secondary link"
+            ),
         }
         return describe_rows(axis_labels(self.scenario, "primary"), entries)
 

@@ -1,4 +1,7 @@
-"""Rates that are owed over a frame: the debts, the frame's costs, and the dense reward."""
+"""Rates that must be met on average over a frame, with the frame's costs and the dense reward.
+
+A link's debt is the number of bits that it has yet to send in the frame, in bit/s/Hz × subframes.
+"""
 
 import math
 from collections.abc import Iterator
@@ -30,6 +33,14 @@ from wsp_env.tasks.rates.transmission import (
     schedule_rates,
 )
 
+_IN_USUAL_WSP = "divided by the reference's WSP in one subframe on the mean gains"
+SPENDING = {
+    "spent": f"the agent's total WSP in this frame so far, {_IN_USUAL_WSP}",
+    "reference_spent": (
+        "what the reference's total WSP in this frame so far would be if every report were "
+        f"correct, {_IN_USUAL_WSP}"
+    ),
+}
 _FRAME = np.dtype(
     [
         ("length", "i8"),
@@ -86,10 +97,11 @@ class FrameDebts(Mechanism):
 
     @staticmethod
     def entries(scenario: Scenario) -> Iterator[Entry]:
-        axes, owed = ("primary", ("own link", "partner")), "the share of a frame's bits still owed"
-        yield Entry("owed", axes, owed, decode=_decode_owed)
-        for name, whose in (("spent", "agent's"), ("reference_spent", "reference's expected")):
-            meaning = f"log10(1 + the {whose} WSP so far, in subframes of mean gains)"
+        axes = "primary", ("own link", "partner")
+        meaning = "the share of a whole frame's bits that the link has yet to send"
+        yield Entry("owed", axes, meaning, decode=_decode_owed)
+        for name, wsp in SPENDING.items():
+            meaning = f"log10(1 + x), where x is {wsp}"
             yield Entry(name, (), meaning, -GAIN_CODE_LIMIT, GAIN_CODE_LIMIT)
 
     def steps(self) -> Iterator[Step]:

@@ -56,7 +56,7 @@ def bound_frame(
     debts: complex,
     corners: np.ndarray,
 ) -> tuple[int, float]:
-    """The fewest outages that it is sure of, and a bound on the summed WSP of having no more.
+    """The fewest outages known to be achievable, and a lower bound on the summed WSP with them.
 
     Outages count as avoidable only where a schedule on the grid is known to avoid them. The bound
     also covers any luckier schedule.

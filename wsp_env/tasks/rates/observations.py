@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from wsp_env.codings.feature_rows import (
+    FADING_MEANING,
+    IN_DB,
     UNIT_DB,
     RowEncoder,
     Sizes,
@@ -19,23 +21,42 @@ from wsp_env.physics.protocols import PROTOCOLS, Amplifies, least_snr_price, rec
 from wsp_env.scenarios.scenario import Scenario
 from wsp_env.simulator.layout import axis_labels
 from wsp_env.simulator.number_codes import GAIN_UNIT_DB, gain_of, to_db, weight_of
+from wsp_env.tasks.rates.debts import SPENDING
 
 _PRICE_UNIT_DB = 6.0
-_PRICE = f"weighted power for a unit of SNR, over that on mean gains, in dB / {_PRICE_UNIT_DB:g}"
+_LINKS = ("primary", "secondary")
 _FEATURES = {
-    "snr_price_primary": f"the primary's {_PRICE}",
-    "snr_price_secondary": f"the secondary's {_PRICE}",
-    "mean_price_ratio": f"the primary's price over the secondary's on mean gains, dB / {UNIT_DB:g}",
-    **{f"fading_{hop}": f"the reported gain over the mean, in dB / {UNIT_DB:g}" for hop in HOPS},
-    "behind_primary": "2 × (the rate that would now pay the primary's debt / its own rate − 1)",
-    "behind_secondary": "the same for the secondary",
-    "extra_load": "the load 2·R_p + R_s that would pay both, less the usual, in bit/s/Hz / 3",
-    "spare_load": "(the load that full power could add to that, in bit/s/Hz, − 8) / 8",
-    "time_left": "2 × the share of the frame that is left − 1",
-    "urgency": "2 / the subframes that are left",
-    "alone": "1 for a primary without a partner, and otherwise 0",
-    "spent": "log10(1 + the agent's WSP so far, in subframes of mean gains) − 1",
-    "reference_spent": "the same for the reference, if every report were right",
+    **{
+        f"snr_price_{link}": (
+            f"the weighted power that a unit of SNR costs the {link} link on the reported gains, "
+            f"relative to what it costs on the mean gains, in dB divided by {_PRICE_UNIT_DB:g}"
+        )
+        for link in _LINKS
+    },
+    "mean_price_ratio": (
+        "the weighted power that a unit of SNR costs the primary link on the mean gains, relative "
+        f"to what it costs the secondary link, {IN_DB}"
+    ),
+    **{f"fading_{hop}": FADING_MEANING for hop in HOPS},
+    **{
+        f"behind_{link}": (
+            f"2·(x − 1), where x is the rate at which the {link} link must now send to finish in "
+            "time, divided by its required rate"
+        )
+        for link in _LINKS
+    },
+    "extra_load": (
+        "the load 2·R_p + R_s at which both links would finish in time, minus the load at their "
+        "required rates, in bit/s/Hz divided by 3"
+    ),
+    "spare_load": (
+        "(x − 8) / 8, where x is how much more load full power could carry now than the links "
+        "need to finish in time, in bit/s/Hz"
+    ),
+    "time_left": "2·x − 1, where x is the share of the frame that is left",
+    "urgency": "2 divided by the number of subframes that are left in the frame",
+    "alone": "1 if the primary has no partner, and otherwise 0",
+    **{name: f"log10(1 + x) − 1, where x is {wsp}" for name, wsp in SPENDING.items()},
 }
 _WIDTH, _index = len(_FEATURES), list(_FEATURES).index
 _SNR_PRICE, _MEAN_PRICES = _index("snr_price_primary"), _index("mean_price_ratio")

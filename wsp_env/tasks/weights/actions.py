@@ -18,14 +18,17 @@ MOST_DB = _LINEAR_DB + _CUBIC_DB
 
 
 class WeightCodeActions(ActionDecoder):
-    """Every node's weight, 60 dB to a unit. -1 is a weight of zero."""
+    """Every node's weight, in dB divided by 60. The value -1 stands for a weight of zero."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.box_size = scenario.nodes
 
     def names(self) -> list[str]:
-        meaning = f"{WEIGHT_UNIT_DB:g} dB to a unit, and only differences matter; −1 is zero"
+        meaning = (
+            f"the node's weight in dB divided by {WEIGHT_UNIT_DB:g}, where −1 stands for a weight "
+            "of zero; only the differences between the nodes matter"
+        )
         return describe_rows(self.scenario.node_names, {"weight": meaning})
 
     def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:
@@ -60,7 +63,10 @@ class WeightOffsetActions(ActionDecoder):
         self.box_size, self._own = scenario.nodes, weight_codes(scenario.node_weights)
 
     def names(self) -> list[str]:
-        meaning = f"{_LINEAR_DB:g}·a + {_CUBIC_DB:g}·a³ dB on the scenario's weight"
+        meaning = (
+            f"the value a raises the node's weight by {_LINEAR_DB:g}·a + {_CUBIC_DB:g}·a³ dB above "
+            "the scenario's weight for it"
+        )
         return describe_rows(self.scenario.node_names, {"weight_offset": meaning})
 
     def calls(self, values: np.ndarray, seen: Observation, decision: Decision) -> list[KernelCall]:

@@ -19,7 +19,7 @@ _HEADROOM_SCALE = 10.0
 
 
 class BatteryComparisons(Mechanism):
-    """Each battery beside the emptiest, and each node's energy under the scenario's own weights."""
+    """Compares each battery with the emptiest one, and records what the reference would draw."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -28,7 +28,10 @@ class BatteryComparisons(Mechanism):
 
     @staticmethod
     def entries(scenario: Scenario) -> Iterator[Entry]:
-        meaning = f"tanh({_HEADROOM_SCALE:g} × (the share left − the emptiest's)); 1 on mains power"
+        meaning = (
+            f"tanh({_HEADROOM_SCALE:g}·x), where x is the share of the node's battery that is "
+            "left, minus that of the emptiest battery; the entry is 1 on mains power"
+        )
         yield Entry("headroom", ("node",), meaning)
 
     def steps(self) -> Iterator[Step]:
@@ -42,7 +45,7 @@ class BatteryComparisons(Mechanism):
 
     @classmethod
     def why_no_lifetime_bound(cls, scenario: Scenario) -> None:
-        """It only looks on."""
+        """This mechanism only records, so the bound still holds."""
 
 
 @step_kernel

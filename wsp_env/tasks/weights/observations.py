@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from wsp_env.codings.feature_rows import UNIT_DB, RowEncoder, Sizes, bounded, finish_rows
+from wsp_env.codings.feature_rows import (
+    IN_DB,
+    SPENT_MEANING,
+    UNIT_DB,
+    RowEncoder,
+    Sizes,
+    bounded,
+    finish_rows,
+)
 from wsp_env.compilation.kernels import inline
 from wsp_env.compilation.programs import KernelCall, step_kernel
 from wsp_env.physics.link import PS, PT, SP, SR, SS, ST
@@ -11,15 +19,30 @@ from wsp_env.simulator.number_codes import GAIN_UNIT_DB, WEIGHT_UNIT_DB
 
 _LEAD_UNIT = 0.05  # of a battery
 _FAINT = 0.25  # the scale of what matters less than the charge, so that it distracts less
-_FAINT_DB = f"in dB / {UNIT_DB / _FAINT:g}"
+_FAINT_DB = f"in dB divided by {UNIT_DB / _FAINT:g}"
 _FEATURES = {
-    "charge_lead": f"the share of the battery left, less the mean of those, / {_LEAD_UNIT:g}",
-    "headroom": "2 × tanh(10 × (the share left − the emptiest's)) − 1; 1 on mains power",
-    "spent": f"{_FAINT:g} × the share of the battery that is spent",
-    "capacity": f"the capacity over the smallest, in dB / {UNIT_DB:g}; 2 at most",
-    "last_weight": f"the last weight over the largest, {_FAINT_DB}",
-    "spare_snr": f"the mean SNR above what is needed on the node's own hop, {_FAINT_DB}",
-    "fading": f"that hop's reported gain over its mean, {_FAINT_DB}",
+    "charge_lead": (
+        "the share of the node's battery that is left, minus the mean share over all batteries, "
+        f"divided by {_LEAD_UNIT:g}"
+    ),
+    "headroom": (
+        "2·tanh(10·x) − 1, where x is the share of the node's battery that is left, minus that of "
+        "the emptiest battery; the entry is 1 on mains power"
+    ),
+    "spent": f"{SPENT_MEANING}, multiplied by {_FAINT:g}",
+    "capacity": (
+        f"the capacity of the node's battery relative to the smallest battery's, {IN_DB}; the "
+        "entry is at most 2"
+    ),
+    "last_weight": f"the node's last weight relative to the largest weight, {_FAINT_DB}",
+    "spare_snr": (
+        "the mean SNR of the hop that the node sends on, relative to the SNR that the rates "
+        f"require and averaged over the node's possible partners, {_FAINT_DB}"
+    ),
+    "fading": (
+        "the reported gain of the hop that the node sends on, relative to its mean gain and "
+        f"averaged over the node's possible partners, {_FAINT_DB}"
+    ),
     "is_sr": f"{_FAINT:g} for a secondary receiver, and otherwise 0",
     "is_st": f"{_FAINT:g} for a secondary transmitter, and otherwise 0",
 }
@@ -92,7 +115,7 @@ def _hop(sizes: Sizes, raw: np.ndarray, node: int, role: int, hop: int) -> tuple
 
 
 class NodeRows(RowEncoder):
-    """A row for each node: its battery beside the others', and the hop that it sends on."""
+    """A row for each node, which compares its battery with the others and describes its hop."""
 
     features = _FEATURES
 
