@@ -16,7 +16,6 @@ from wsp_env.files import dotted_items
 from wsp_env.toolkit import DYNAMICS_OPTIONS, Task, file_tables
 
 _MOST_LISTED = 6
-TEST_OF_TRANSFER = "Its score here is a test of transfer, and may be far worse."
 VARIED = "varied"  # the built-in mix
 # The keys and tables that it draws, or that an agent trained on it can tell from its observation.
 _COVERED_BY_MIX = {
@@ -69,7 +68,10 @@ def transfer_note(agent: Any, env: Any) -> str | None:
         found += scenario_differences(env.codings.task, made_for, env.scenario)
     if not found:
         return None
-    return f"The agent was trained or made with {listed(found, _MOST_LISTED)}. {TEST_OF_TRANSFER}"
+    return (
+        f"The agent was trained or made with {listed(found, _MOST_LISTED)}. Its score here is a "
+        "test of transfer, and may be far worse."
+    )
 
 
 def scenario_differences(task: Task, made_for: dict[str, Any], scenario: Scenario) -> list[str]:

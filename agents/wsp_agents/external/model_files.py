@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from wsp_agents.external import rl_zoo_folders
 from wsp_agents.external.models import ExternalModel, read_last_observations
 from wsp_agents.external.observation_transforms import Normalisation, ObservationStack
-from wsp_agents.interface.adapters import AgentWarning
+from wsp_agents.interface.adapters import AgentWarning, PickleWarning
 from wsp_env.errors import InputError, require
 
 # CheckpointCallback writes NAME_1000_steps.zip, and beside it NAME_vecnormalize_1000_steps.pkl.
@@ -64,7 +64,7 @@ def load_model(files: ModelFiles) -> ExternalModel:
     names = " and ".join(file.name for file in (files.model, files.statistics) if file)
     warnings.warn(
         f"Reading {names} loads pickles, which can run any code. Name only files that you trust.",
-        AgentWarning,
+        PickleWarning,
         stacklevel=2,
     )
     model, steps = _read_zip(files.model)

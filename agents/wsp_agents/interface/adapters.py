@@ -19,6 +19,10 @@ class AgentWarning(UserWarning):
     """Something to know about how an agent plays. Scoring keeps it as a note."""
 
 
+class PickleWarning(AgentWarning):
+    """An agent's files hold pickles, so loading them could run any code."""
+
+
 @dataclass(frozen=True)
 class PolicyDescription:
     """A policy, and what `adapt` was told of it."""

@@ -8,13 +8,22 @@ from wsp_agents import make_agent
 from wsp_agents.baselines.bayes.agent import Bayes
 from wsp_agents.episodes.own_codings import candidate_codings, resized_agent
 from wsp_agents.external.find_codings import Candidate
-from wsp_agents.interface.adapters import AdaptedAgent, AgentWarning, PolicyDescription, label_of
+from wsp_agents.interface.adapters import (
+    AdaptedAgent,
+    AgentWarning,
+    PickleWarning,
+    PolicyDescription,
+    label_of,
+)
 from wsp_agents.interface.dial import Dial
-from wsp_agents.transfer import transfer_note
+from wsp_agents.transfer import TransferWarning, transfer_note
 from wsp_env import InputError
-from wsp_experiments.scoring.notes import Detail
+from wsp_experiments.scoring.notes import Detail, PickleNote, TransferNote
 
-_NO_MARGIN = "No margin was given, so all but its WSP at the target outage is that of margin:0."
+_KIND_OF_NOTE: dict[type, type[str]] = {TransferWarning: TransferNote, PickleWarning: PickleNote}
+_NO_MARGIN = Detail(
+    "No margin was given, so all but its WSP at the target outage is that of margin:0."
+)
 _INHERITED_DIAL = (
     "Its class defines no dial of its own, so its curve comes from an offset on its powers. The "
     "dial that it inherits would score its parent class."
@@ -40,7 +49,7 @@ def prepare_agents(
     made, notes = {}, []
     for label, given in labelled_agents(agents).items():
         made[label], found = _prepare_agent(given, env, seed, said, outage)
-        notes += [(Detail if note == _NO_MARGIN else str)(f"{label}: {note}") for note in found]
+        notes += [type(note)(f"{label}: {note}") for note in found]
     return made, notes
 
 
@@ -73,18 +82,18 @@ def _prepare_agent(
     given: Any, env: Any, seed: int, said: PolicyDescription, outage: float | None
 ) -> tuple[PreparedAgent, list[str]]:
     """Warnings about an agent become notes, also those from inside a user's factory."""
-    usual = env.unwrapped.codings
+    usual, completed = env.unwrapped.codings, with_default_margin(given, outage)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AgentWarning)
-        if (completed := with_default_margin(given, outage)) is not given:
-            warnings.warn(_NO_MARGIN, AgentWarning, stacklevel=1)
         agent = resized_agent(make_agent(completed, env, seed=seed), usual)
         homes = candidate_codings(agent, usual, said)
         dial = None if outage is None else _own_dial(agent, outage)
-    notes = [transfer_note(agent, env), homes[0].note]
+    notes = [TransferNote(transfer_note(agent, env) or ""), homes[0].note]
+    if completed is not given:
+        notes.append(_NO_MARGIN)
     for warning in caught:
         if issubclass(warning.category, AgentWarning):
-            notes.append(str(warning.message))
+            notes.append(_KIND_OF_NOTE.get(warning.category, str)(warning.message))
         else:
             warnings.showwarning(
                 warning.message, warning.category, warning.filename, warning.lineno

@@ -212,7 +212,10 @@ def prepare(
             "played": homes,
             **({} if outage is None else {"outage": outage}),
         }
-        notes += [f"{', '.join(names)}: {note}" for note, names in curve_notes.items()]
+        notes += [
+            noted.OutageCurveNote(f"{', '.join(names)}: {note}")
+            for note, names in curve_notes.items()
+        ]
         can_turn = chosen.control.sets_powers and not scenario.report.is_perfect
         advice = noted.ASK_FOR_OUTAGE if can_turn else noted.COMPARE_COST
         notes += noted.on_undefined_metrics(tables, [name for name in means if name not in MEANS])

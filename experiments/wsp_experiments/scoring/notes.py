@@ -26,6 +26,18 @@ class Detail(str):
     """A note that changes no decision. The short output leaves it out, and the files keep it."""
 
 
+class TransferNote(str):
+    """A note that an agent plays outside the conditions that it was trained in."""
+
+
+class PickleNote(str):
+    """A note that loading an agent could have run any code. It says nothing about the scores."""
+
+
+class OutageCurveNote(str):
+    """A note on how an agent's power at the target outage was read from its curve."""
+
+
 def unavoidable_share(tables: Iterable[pd.DataFrame]) -> float:
     """The most links that no decision could serve, in the episodes of any agent with a score."""
     return float(pd.Series([(t["unserved_rate"] - t["outage_rate"]).mean() for t in tables]).max())

@@ -11,11 +11,17 @@ from rich.progress import Progress
 
 from wsp_agents import Heuristic, make_agent
 from wsp_agents.baselines.analytical import Random
-from wsp_agents.transfer import TEST_OF_TRANSFER
+from wsp_agents.interface.adapters import PickleWarning
 from wsp_env import InputError, Subframe
 from wsp_experiments.scoring.api import prepare
 from wsp_experiments.scoring.metrics import AT_OUTAGE, METRICS
-from wsp_experiments.scoring.notes import NOTABLE_SHARE, Detail
+from wsp_experiments.scoring.notes import (
+    NOTABLE_SHARE,
+    Detail,
+    OutageCurveNote,
+    PickleNote,
+    TransferNote,
+)
 from wsp_experiments.scoring.results import Evaluation
 from wsp_experiments.suites.bounds import bound_of
 from wsp_experiments.suites.definitions import Setting, Suite
@@ -143,10 +149,11 @@ def _play_run(
         if optimal_wsp_w:
             raise
         raise _MisfitError(error) from None
-    table, notes = (
-        scored.episodes,
-        list(_notes(suite, scored, is_anchor=isinstance(agent, str) and agent == suite.rule)),
-    )
+    is_frozen_rule = suite.is_frozen and isinstance(agent, str) and agent == suite.rule
+    table, notes = scored.episodes, list(_notes(suite, scored, is_frozen_rule))
+    for note in scored.notes:
+        if isinstance(note, PickleNote):  # this is for the user, and not for the paper's table
+            warnings.warn(note.removeprefix(f"{_LABEL}: "), PickleWarning, stacklevel=1)
     if suite.metric in table:
         values = table[suite.metric].to_numpy(float)
     else:
@@ -157,13 +164,16 @@ def _play_run(
     return PlayedSetting(values[None], float(table["outage_rate"].mean()), bound, notes)
 
 
-def _notes(suite: Suite, scored: Evaluation, is_anchor: bool) -> Iterator[str]:
-    """What the metric hides. That a suite is a test of transfer goes without saying."""
+def _notes(suite: Suite, scored: Evaluation, is_frozen_rule: bool) -> Iterator[str]:
+    """What the metric hides.
+
+    That a suite is a test of transfer goes without saying, and so do the assumptions of its rule.
+    """
     table, own = scored.episodes, f"{_LABEL}: "
     for note in scored.notes:
-        is_on_curve = "target outage of" in note and suite.metric in table
-        is_needless = isinstance(note, Detail) or note.endswith(TEST_OF_TRANSFER)
-        is_on_setup = note in scored.setup_notes and not (is_anchor and suite.is_frozen)
+        is_on_curve = isinstance(note, OutageCurveNote) and suite.metric in table
+        is_on_setup = note in scored.setup_notes and not is_frozen_rule
+        is_needless = isinstance(note, Detail | PickleNote | TransferNote)
         if note.startswith(own) and (is_on_curve or is_on_setup) and not is_needless:
             yield note.removeprefix(own)
     if suite.metric == "lifetime_gain":

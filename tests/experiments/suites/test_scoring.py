@@ -115,6 +115,13 @@ def test_a_model_of_one_size_is_scored_where_it_fits_and_marked_as_partial(kind)
     assert repr(result).index("action 0 ") < repr(result).index("mine (partial: 4 of 6)")
 
 
+def test_loading_pickles_is_warned_of_but_is_no_note_under_the_table(tmp_path):
+    PPO("MlpPolicy", gym.make("wsp/Matching-v1"), seed=0).save(tmp_path / "mine.zip")
+    with pytest.warns(UserWarning, match=r"mine\.zip loads pickles"):
+        result = score_suite(shortened("matching-v1", 2, slice(1)), tmp_path / "mine.zip")
+    assert result.notes == []
+
+
 def test_a_failure_in_the_middle_of_an_episode_is_no_misfit():
     class Fragile(Zero):
         calls = 0
