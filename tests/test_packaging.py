@@ -11,12 +11,21 @@ from pathlib import Path
 
 import pytest
 
+from wsp_env.compilation.cache import writable_cache_folder
+
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 RL_EXTRA = ("torch", "stable_baselines3", "tensorboard")
+# The learning curve's rule would take minutes on the usual number of tuning episodes.
+WSP_WITH_A_SHORT_CURVE = """
+from wsp_agents.training import learning_curve
+from wsp_experiments.cli import main
+learning_curve._EPISODES = 2
+main()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -77,8 +86,14 @@ def test_an_installed_copy_runs_the_demo_and_the_shipped_agents(site, tmp_path):
         if not library.name.startswith((*RL_EXTRA, "wsp_env")):
             (base / library.name).symlink_to(library)
 
-    def run(*arguments, status=0):
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [site, base]))}
+    (tmp_path / "warm").mkdir()
+    (tmp_path / "warm/wsp-env").symlink_to(writable_cache_folder())
+
+    def run(*arguments, status=0, cache="warm"):
+        environment = os.environ | {
+            "PYTHONPATH": os.pathsep.join(map(str, [site, base])),
+            "NUMBA_CACHE_DIR": str(tmp_path / cache),
+        }
         command = [sys.executable, *arguments]
         done = subprocess.run(
             command, cwd=tmp_path, env=environment, capture_output=True, text=True
@@ -89,7 +104,7 @@ def test_an_installed_copy_runs_the_demo_and_the_shipped_agents(site, tmp_path):
     where = "import wsp_env, wsp_agents; print(wsp_env.__file__, wsp_agents.__file__)"
     assert run("-c", where).stdout.count(str(site)) == 2
     wsp = site / "bin/wsp"
-    printed = run(wsp, "demo", "--steps", "16", "--episodes", "2").stdout
+    printed = run("-c", WSP_WITH_A_SHORT_CURVE, "demo", "--steps", "16", "--episodes", "2").stdout
     assert "predictive" in printed
     assert "Not every agent reaches 1% outage" in printed
     for task in ("allocation", "matching", "joint", "weights"):
@@ -97,5 +112,7 @@ def test_an_installed_copy_runs_the_demo_and_the_shipped_agents(site, tmp_path):
         assert json.loads(run(wsp, *arguments).stdout)["agents"]["ppo"]["gap_db"]["mean"] < 5
 
     bare = ["-S", wsp, "evaluate", "--episodes", "2", "--json", "--agent"]
-    assert json.loads(run(*bare, "exact").stdout)["agents"]["exact"]["regret_db"]["mean"] == 0
+    first_run = run(*bare, "exact", cache="empty")
+    assert "compiling kernels" in first_run.stderr
+    assert json.loads(first_run.stdout)["agents"]["exact"]["regret_db"]["mean"] == 0
     assert 'pip install ".[rl]"' in run(*bare, "ppo", status=2).stderr

@@ -76,7 +76,9 @@ def test_bad_input_exits_2_and_writes_nothing(wsp, tmp_path, command, message):
 
 
 @pytest.mark.slow
-def test_the_demo_learns_and_replaces_an_earlier_demo_but_no_other_run(wsp):
+def test_the_demo_learns_and_replaces_an_earlier_demo_but_no_other_run(wsp, monkeypatch):
+    # The learning curve's rule would take minutes on the usual number of tuning episodes.
+    monkeypatch.setattr("wsp_agents.training.learning_curve._EPISODES", 4)
     train("rates", steps=16, out="run", note="wsp demo")  # as an earlier release's demo left it
     printed = wsp("demo --steps 500000 --episodes 60 --out run")
     scores = json.loads(Path("run/results.json").read_text())["agents"]
