@@ -5,7 +5,7 @@ learns from the difference between their advantages, in which the luck of the fa
 the number of sub-environments is odd, the last one has no partner and learns as in plain PPO.
 """
 
-import warnings
+import math
 from typing import Any
 
 import torch
@@ -19,7 +19,7 @@ CLIP_RANGE = 0.4  # twice the usual, since these advantages are far less noisy
 
 
 def with_short_episodes(scenario: Scenario, rollout: int) -> Scenario:
-    """Cut episodes to the whole frames that cover one rollout.
+    """Cut episodes to the whole frames and report periods that cover one rollout.
 
     The two sub-environments of a pair share their placement of the nodes, so with long episodes a
     run would meet few placements. Episodes that end in a shorter frame stay whole, so that the
@@ -28,14 +28,8 @@ def with_short_episodes(scenario: Scenario, rollout: int) -> Scenario:
     frame = scenario.subframes_per_frame
     if scenario.subframes % frame:
         return scenario
-    subframes = min(scenario.subframes, frame * -(-rollout // frame))
-    if subframes < min(scenario.report.period, scenario.subframes):
-        warnings.warn(
-            f"Mirrored exploration cuts training episodes to {subframes} subframes, which is less "
-            f"than report.period = {scenario.report.period}, so the agent never meets the oldest "
-            "reports. Raise the hyperparameter rollout to that period, or set mirrored=false.",
-            stacklevel=2,
-        )
+    cycle = math.lcm(frame, scenario.report.period)  # so that reports of every age are met
+    subframes = min(scenario.subframes, cycle * -(-rollout // cycle))
     return scenario.model_copy(update={"subframes": subframes})
 
 

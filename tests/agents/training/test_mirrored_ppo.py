@@ -129,13 +129,10 @@ def test_episodes_are_cut_to_the_whole_frames_that_cover_a_rollout(subframes, fr
     assert with_short_episodes(scenario, 20).subframes == expected
 
 
-@pytest.mark.filterwarnings("error")
-def test_it_warns_if_the_cut_episodes_never_reach_the_oldest_reports():
-    scenario = load_scenario("deadline", subframes_per_frame=20, report={"period": 40})
-    with pytest.warns(UserWarning, match="never meets the oldest reports"):
-        assert with_short_episodes(scenario, 20).subframes == 20
-    assert with_short_episodes(scenario, 40).subframes == 40
-    assert with_short_episodes(load_scenario(scenario, subframes=20), 20).subframes == 20
+@pytest.mark.parametrize(("period", "expected"), [(4, 20), (8, 40), (40, 40), (7, 100)])
+def test_cut_episodes_also_hold_whole_periods_of_the_report(period, expected):
+    scenario = load_scenario("deadline", report={"period": period})
+    assert with_short_episodes(scenario, 20).subframes == expected
 
 
 def settings(changes, algo="ppo", mixed=False, **keys):
