@@ -110,10 +110,19 @@ def measure(trial: Trial, seeds: int, episodes: int, share: float) -> str:
 
 
 def main(
-    only: Annotated[list[str] | None, typer.Option(help=f"Of {', '.join(TRIALS)}.")] = None,
-    seeds: Annotated[int, typer.Option(min=1, help="Training seeds.")] = 3,
-    episodes: Annotated[int, typer.Option(min=1, help="Unseen episodes to score on.")] = 100,
-    share: Annotated[float, typer.Option(min=0, help="Of each trial's steps.")] = 1.0,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(
+            help=f"Run only this trial, which is one of {', '.join(TRIALS)}. May be repeated."
+        ),
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, help="How many training seeds to use.")] = 3,
+    episodes: Annotated[
+        int, typer.Option(min=1, help="How many unseen episodes to score on.")
+    ] = 100,
+    share: Annotated[
+        float, typer.Option(min=0, help="The share of each trial's usual training steps to run.")
+    ] = 1.0,
 ) -> None:
     """Train each learner on one environment, and print medians over the seeds."""
     for name in only or ():

@@ -28,7 +28,12 @@ from wsp_experiments.cli.commands.train import train
 from wsp_experiments.output.terminal import flush_results, prepare_streams
 
 app = typer.Typer(
-    help="Cooperative spectrum sharing: train agents and score them against the reference.",
+    help="Train and score agents for cooperative spectrum sharing.\n\n"
+    "Secondary links relay for primary links in return for air time. An agent must\n"
+    "give every link its rate with the least weighted sum power (WSP). Agents are\n"
+    'compared with "the reference", which is the scheme of "the letter", the paper\n'
+    "that the model comes from. Start with wsp demo, and see wsp COMMAND --help for\n"
+    "the options of each command.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

@@ -10,35 +10,71 @@ from wsp_env.errors import InputError
 from wsp_env.files import parse_toml
 from wsp_env.tasks import TASKS
 
-TASK_HELP = f"{', '.join(TASKS)}, or an environment id."
+TASK_HELP = (
+    f"The task, which says what the agent decides: {', '.join(TASKS)}. "
+    "You can also give an environment id, such as wsp/Joint-v1."
+)
+STREAM_HELP = "The set of episodes to draw from."
 TaskName = Annotated[str, typer.Option("--task", help=TASK_HELP)]
 ScenarioName = Annotated[
     str | None,
-    typer.Option("--scenario", help="A built-in name or a TOML file. Default: the task's own."),
+    typer.Option(
+        "--scenario",
+        help="The network and its channel, as a built-in name or a TOML file. wsp scenarios lists "
+        "the names. Default: the task's own scenario.",
+    ),
 ]
 Overrides = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key. May be repeated."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change one key of the scenario, as in primaries=3 or report.delay=2. May be "
+        "repeated.",
+    ),
 ]
 WeightPolicyName = Annotated[
-    str | None, typer.Option(help="Let a weight policy drive a task other than weights.")
+    str | None,
+    typer.Option(
+        help="A rule that sets the nodes' weights from their batteries before each subframe, such "
+        "as adaptive, or your own as module:factory. In the weights task, give such a rule as "
+        "the agent instead."
+    ),
 ]
-ChannelName = Annotated[str | None, typer.Option(help="module:factory of a channel model.")]
-HarvestName = Annotated[str | None, typer.Option(help="module:factory of a harvest model.")]
+ChannelName = Annotated[
+    str | None,
+    typer.Option(
+        help="Your own channel model, as module:factory. It replaces the scenario's channel."
+    ),
+]
+HarvestName = Annotated[
+    str | None,
+    typer.Option(
+        help="Your own energy harvesting model, as module:factory. It replaces the scenario's "
+        "harvest."
+    ),
+]
 AGENT_HELP = (
-    "A name, a run's folder, module:factory, or a Stable-Baselines3 zip or RL Zoo folder. "
-    "Those last two hold pickles, which can run any code."
+    "An agent. It can be a built-in name such as reference, margin:3 or ppo, a folder written "
+    "by wsp train, your own code as module:factory, a Stable-Baselines3 zip or an RL Zoo "
+    "folder. The last two can run any code when they are loaded, so use only files that you "
+    "trust."
 )
 ActionType = Annotated[
-    str | None, typer.Option(help="box, discrete or indexed. Default: box, or the agent's own.")
+    str | None,
+    typer.Option(
+        help="The action space of agents that do not show their own: box (continuous), discrete "
+        "(MultiDiscrete) or indexed (a single Discrete). Default: box, unless the agent "
+        "returns indices."
+    ),
 ]
-Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of the episodes.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed that selects the episodes.")]
 SuiteAgents = Annotated[
     list[str] | None,
     typer.Option(
         "--agent",
-        help=f"{AGENT_HELP} 'LABEL=runs/seed*', in quotes, scores several training seeds as one "
-        "entry. May be repeated.",
+        help=f"{AGENT_HELP} To score several training seeds as one row of the table, give a label "
+        "and a pattern in quotes, as in 'ours=runs/seed*'. May be repeated.",
     ),
 ]
 OwnMetrics = Annotated[
@@ -46,7 +82,8 @@ OwnMetrics = Annotated[
     typer.Option(
         "--metric",
         metavar="NAME=MODULE:FUNCTION",
-        help="A metric of your own: a function of a batch of subframes. May be repeated.",
+        help="Add a metric of your own. The function takes a batch of Subframe records, and "
+        "returns one number for each. May be repeated.",
     ),
 ]
 

@@ -12,6 +12,7 @@ import typer
 from wsp_env.files import check_can_be_folder
 from wsp_experiments.cli.options import (
     AGENT_HELP,
+    STREAM_HELP,
     ActionType,
     ChannelName,
     HarvestName,
@@ -33,32 +34,70 @@ def evaluate(
     overrides: Overrides = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=V1,V2", help="Score at each of these values of a scenario key."),
+        typer.Option(
+            metavar="KEY=V1,V2",
+            help="Repeat the evaluation at each of these values of one scenario key, as in "
+            "secondaries=2,4,8.",
+        ),
     ] = None,
     agent: Annotated[
         list[str] | None,
-        typer.Option(help=f"{AGENT_HELP} May be repeated."),
+        typer.Option(help=f"{AGENT_HELP} May be repeated. Default: reference."),
     ] = None,
-    episodes: Annotated[int, typer.Option(min=1, help="Episodes for each agent.")] = 100,
+    episodes: Annotated[int, typer.Option(min=1, help="How many episodes each agent plays.")] = 100,
     seed: Seed = 0,
     outage: Annotated[
         float | None,
-        typer.Option(metavar="P", help="Add the mean WSP at this outage rate, such as 0.01."),
+        typer.Option(
+            metavar="P",
+            help="A target outage rate, such as 0.01 for 1%. Each agent is made more or less "
+            "cautious until it meets the target, and its mean WSP there is added to the "
+            "scores.",
+        ),
     ] = None,
     metric: OwnMetrics = None,
-    bound: Annotated[bool, typer.Option("--bound", help="Add the lifetime bound.")] = False,
+    bound: Annotated[
+        bool,
+        typer.Option(
+            "--bound",
+            help="Also compute an upper bound on the network's lifetime. This needs batteries, and "
+            "the task weights or rates.",
+        ),
+    ] = False,
     weight_policy: WeightPolicyName = None,
     channel: ChannelName = None,
     harvest: HarvestName = None,
     stream: Annotated[
-        str, typer.Option(help="evaluate, or tune for choosing settings.")
+        str,
+        typer.Option(
+            help=f"{STREAM_HELP} Use evaluate for final scores, and tune while you are still "
+            "choosing hyperparameters."
+        ),
     ] = "evaluate",
     action_type: ActionType = None,
-    full: Annotated[bool, typer.Option("--full", help="Print every metric and note.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON only.")] = False,
-    out: Annotated[Path | None, typer.Option(help="A folder for JSON, CSV and figures.")] = None,
+    full: Annotated[
+        bool,
+        typer.Option(
+            "--full", help="Print every metric and every note, instead of the short table."
+        ),
+    ] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the results as JSON instead of a table.")
+    ] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            help="A folder in which to save the results, as JSON, CSV, tables and figures."
+        ),
+    ] = None,
 ) -> None:
-    """Score agents against the reference, on the same episodes."""
+    """Score agents on the same episodes, and compare them with the reference scheme.
+
+    It prints each agent's mean scores with 95% confidence intervals. The cost is
+    the weighted sum power (WSP) plus a penalty for outages. The gap is the cost
+    in dB above the reference's, and the regret is the cost in dB above the
+    optimum.
+    """
     from wsp_env import load_scenario
     from wsp_env.tasks import find_task
 

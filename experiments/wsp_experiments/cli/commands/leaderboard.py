@@ -15,33 +15,53 @@ from wsp_experiments.output.terminal import describe_written, progress_bar
 
 
 def leaderboard(
-    out: Annotated[Path, typer.Option(help="The Markdown page to write.")],
+    out: Annotated[Path, typer.Option(help="The Markdown file to write.")],
     agent: SuiteAgents = None,
     episodes: Annotated[
         int | None,
-        typer.Option(min=2, max=100_000, help="Episodes in each setting, in place of the suite's."),
+        typer.Option(
+            min=2,
+            max=100_000,
+            help="Play this many episodes in each setting, instead of the suite's own number.",
+        ),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(min=0, help="The episodes' seed, in place of the suite's.")
+        int | None,
+        typer.Option(min=0, help="Select the episodes with this seed, instead of the suite's own."),
     ] = None,
-    task: Annotated[list[str] | None, typer.Option(help="Only this. May be repeated.")] = None,
+    task: Annotated[
+        list[str] | None,
+        typer.Option(help="Score only this task. May be repeated. Default: every task."),
+    ] = None,
     scenario: Annotated[
         list[str] | None,
         typer.Option(
-            help="A built-in scenario, in place of the suite's settings. May be repeated."
+            help="Score on this built-in scenario, instead of the suite's settings. May be "
+            "repeated."
         ),
     ] = None,
-    bound: Annotated[bool, typer.Option("--bound", help="Add the lifetime bound.")] = False,
+    bound: Annotated[
+        bool,
+        typer.Option(
+            "--bound", help="Also compute the upper bound on the lifetime in the weights task."
+        ),
+    ] = False,
     results: Annotated[
-        Path | None, typer.Option(help="A folder for each suite's JSON, tables and figure.")
+        Path | None,
+        typer.Option(help="A folder in which to also save each suite's JSON, tables and figure."),
     ] = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Replace a file that is not a leaderboard.")
+        bool,
+        typer.Option(
+            "--force", help="Replace --out even if that file is not an earlier leaderboard."
+        ),
     ] = False,
 ) -> None:
-    """Score every built-in agent, and yours, on each task's suite.
+    """Score the built-in agents and yours on every benchmark suite, and write a Markdown page.
 
-    Each of your agents appears in the suites that it can play.
+    Each of your agents appears in the suites that it can play. With --episodes,
+    --seed or --scenario the scores are no longer those of the frozen suites, and
+    the page says so.
     """
     from wsp_experiments.suites.leaderboard import (
         MARK,

@@ -11,19 +11,35 @@ from rich.table import Table
 def paper(
     out: Annotated[Path, typer.Option(help="The folder for the figures and their CSV files.")],
     drops: Annotated[
-        int, typer.Option(help="Random placements. Fewer shorten timings too.")
+        int,
+        typer.Option(
+            help="How many random placements of the nodes to average over. With fewer than 1,000, "
+            "the timing measurements are shortened too."
+        ),
     ] = 1000,
     seed: Annotated[int, typer.Option(help="The seed of every random draw.")] = 0,
     geometry: Annotated[
         str,
-        typer.Option(help="diameter: PT and PR 10 km apart. radius: the PR at the centre, 5 km."),
+        typer.Option(
+            help="Where the primary link lies in the cell, whose radius is 5 km. With diameter, "
+            "the PT and the PR are on opposite edges. With radius, the PT is on the edge and "
+            "the PR is at the centre."
+        ),
     ] = "diameter",
     pair_m: Annotated[
         tuple[float, float, float, float],
-        typer.Option(help="The pair of Fig. 2: PT-PR, PT-SR, SR-PR and ST-SR in metres."),
+        typer.Option(
+            help="The four distances of the pair in Fig. 2, in metres: PT to PR, PT to SR, SR to "
+            "PR and ST to SR."
+        ),
     ] = (10_000, 6000, 5000, 5000),
 ) -> None:
-    """Redraw the letter's figures and Table I, and test its claims."""
+    """Reproduce the figures and Table I of the letter, and test its claims.
+
+    The letter is Yang Yu's paper Weighted Sum Power Minimization for Cooperative
+    Spectrum Sharing in Cognitive Radio Networks. PT and PR are the primary link's
+    transmitter and receiver, and ST and SR are the secondary link's.
+    """
     from wsp_experiments.paper.run import reproduce
 
     tables = reproduce(out, drops, seed, geometry, pair_m)

@@ -8,22 +8,46 @@ import typer
 
 def plot(
     folder: Annotated[
-        Path, typer.Argument(help="The --out of wsp evaluate, train, suite or sweep.")
+        Path,
+        typer.Argument(help="A folder that was the --out of wsp evaluate, train, suite or sweep."),
     ],
     metric: Annotated[
-        list[str] | None, typer.Option(help="May be repeated. Default: the main ones.")
+        list[str] | None,
+        typer.Option(
+            help="A metric to draw, such as wsp_w or outage_rate. May be repeated. Default: the "
+            "main metrics."
+        ),
     ] = None,
     x: Annotated[
         str | None,
-        typer.Option("--x", metavar="KEY", help="A varied key, or steps. Default: each in turn."),
+        typer.Option(
+            "--x",
+            metavar="KEY",
+            help="What to put on the horizontal axis. Give a key that was varied, or steps for "
+            "learning curves. Default: a figure for each of them.",
+        ),
     ] = None,
     agent: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME[=LABEL]", help="May be repeated. Default: every agent."),
+        typer.Option(
+            metavar="NAME[=LABEL]",
+            help="An agent to draw, by its name in the results. Add =LABEL to rename it. May be "
+            "repeated. Default: every agent.",
+        ),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Where to write. Default: the folder.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            help="The folder to write into. Default: the folder of the results, whose figures are "
+            "replaced."
+        ),
+    ] = None,
 ) -> None:
-    """Draw figures and write score tables from saved results."""
+    """Redraw the figures and score tables of saved results.
+
+    You can choose the metrics, the agents and their labels without scoring them
+    again. Each figure is written as a PNG, a PDF and a CSV file of its numbers.
+    """
     from wsp_experiments.cli.redrawing import redraw
     from wsp_experiments.output.terminal import describe_written
 

@@ -9,10 +9,21 @@ from wsp_experiments.cli.options import Overrides, parse_overrides
 
 
 def scenarios(
-    name: Annotated[str | None, typer.Argument(help="A built-in name or a TOML file.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            help="The scenario to print, as a built-in name or a TOML file. Leave it out to list "
+            "the built-in ones."
+        ),
+    ] = None,
     overrides: Overrides = None,
 ) -> None:
-    """List the built-in scenarios, or print one as TOML to start from."""
+    """List the built-in scenarios, or print one of them with all its keys.
+
+    A scenario describes the network: its links, their required rates, their
+    channels and their batteries. It is printed as TOML, so you can save it to a
+    file, edit it, and give that file as --scenario to other commands.
+    """
     from wsp_env import load_scenario
     from wsp_env.toolkit import BUILT_IN
 

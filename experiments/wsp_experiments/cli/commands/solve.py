@@ -16,70 +16,101 @@ _RADIO = "Radio"
 
 def solve(
     file: Annotated[
-        Path, typer.Argument(help="A table (CSV, JSON, workbook) with one pair in each row.")
+        Path, typer.Argument(help="A table with one pair in each row, as CSV, JSON or a workbook.")
     ],
     method: Annotated[
         str | None,
         typer.Option(
-            help="newton, exact, exhaustive, kkt, max_ee or random. Default: newton; for af, exact."
+            help="How to allocate. newton is the letter's scheme. exact finds the optimum on the "
+            "radio's levels, and exhaustive finds the same far more slowly. kkt, max_ee and "
+            "random are the schemes that the letter compares with. Default: newton, or exact "
+            "with --protocol af."
         ),
     ] = None,
     protocol: Annotated[
-        Literal["df", "af"], typer.Option(help="Decode and forward, or amplify and forward.")
+        Literal["df", "af"],
+        typer.Option(
+            help="How the relay forwards: df is decode-and-forward, and af is amplify-and-forward."
+        ),
     ] = "df",
     relay: Annotated[
         Literal["sr", "st"],
         typer.Option(
-            help="The node that relays, and has ps and sp. With st, weight_st prices "
-            "its power, which is the column power_relay_dbm."
+            help="The secondary's node that relays: its receiver (sr) or its transmitter (st). "
+            "With st, weight_st also weights the relay's power, which is written to the "
+            "column power_relay_dbm."
         ),
     ] = "sr",
-    out: Annotated[Path | None, typer.Option(help="Write here, not to standard output.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing --out.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(help="The CSV file to write. Default: print the table.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace --out if it exists.")] = False,
     noise_dbm: Annotated[
         float | None,
-        typer.Option(help="Noise power over the band. Default: -174, the letter's, in 1 Hz."),
+        typer.Option(
+            help="The receivers' noise power over the whole band, in dBm. Default: -174, which is "
+            "the letter's value and the noise in only 1 Hz."
+        ),
     ] = None,
     path_loss_exponent: Annotated[
-        float | None, typer.Option(help="For distances. Default: 3.8.")
+        float | None,
+        typer.Option(help="The exponent that turns a distance into a gain. Default: 3.8."),
     ] = None,
     continuous: Annotated[
-        bool, typer.Option("--continuous", help="Do not round to the levels (newton, kkt).")
+        bool,
+        typer.Option(
+            "--continuous",
+            help="Give the continuous optimum, without rounding to the radio's levels. Only newton "
+            "and kkt can do this.",
+        ),
     ] = False,
     seed: Annotated[
-        int | None, typer.Option(min=0, help="For --method random. Default: 0.")
+        int | None, typer.Option(min=0, help="The seed of --method random. Default: 0.")
     ] = None,
     decimal: Annotated[
         Literal["point", "comma"] | None,
-        typer.Option(help="The decimal mark, if the file does not show it."),
+        typer.Option(
+            help="The file's decimal mark, if a number such as 1,250 could be read in two ways."
+        ),
     ] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    sheet: Annotated[
+        str | None, typer.Option(help="The sheet to read, if the file is a workbook.")
+    ] = None,
     p_min_dbm: Annotated[
-        float, typer.Option(help="The lowest power level.", rich_help_panel=_RADIO)
+        float, typer.Option(help="The lowest power level, in dBm.", rich_help_panel=_RADIO)
     ] = Radio.p_min_dbm,
     p_max_dbm: Annotated[
-        float, typer.Option(help="The power limit.", rich_help_panel=_RADIO)
+        float, typer.Option(help="The power limit, in dBm.", rich_help_panel=_RADIO)
     ] = Radio.p_max_dbm,
     power_step_db: Annotated[
-        float, typer.Option(help="The step between power levels.", rich_help_panel=_RADIO)
+        float, typer.Option(help="The step between power levels, in dB.", rich_help_panel=_RADIO)
     ] = Radio.power_step_db,
     theta_step: Annotated[
-        float, typer.Option(help="The step between time splits.", rich_help_panel=_RADIO)
+        float,
+        typer.Option(
+            help="The step between time splits, as a share of the subframe.", rich_help_panel=_RADIO
+        ),
     ] = Radio.theta_step,
 ) -> None:
-    """Allocate time and power for each pair in a table of gains or distances.
+    """Find the time split and the powers for each pair of links in a table.
 
-    Each link (pp, ps, sp, ss) needs one column, named like gain_pp_db (channel
-    gain, negative), loss_pp_db (path loss, positive), gain_to_noise_pp_db (in dB
-    above 1/W) or distance_pp_m. The first and last may be shortened to pp_db and
-    pp_m.
+    A pair is a primary link (PT to PR) and the secondary link (ST to SR) that
+    relays for it. The allocation gives both their required rates, with the least
+    weighted sum power that the method finds. A pair has four hops: pp (PT to PR),
+    ps (PT to relay), sp (relay to PR) and ss (ST to SR).
 
-    Optional columns: weight_pt, weight_sr, weight_st (default 1), qos_primary,
-    qos_secondary (bit/s/Hz, default 3).
+    Each hop needs one column. For pp, name it gain_pp_db (the channel gain, a
+    negative number), loss_pp_db (the path loss, a positive number),
+    gain_to_noise_pp_db (the SNR when 1 W is sent) or distance_pp_m. The first and
+    the last may be shortened to pp_db and pp_m.
 
-    The result is UTF-8 CSV: each input row in order, with defaults filled in,
-    then its allocation. Cells are empty where there is none. --method random can
-    fill them and still miss its rates.
+    The optional columns weight_pt, weight_sr and weight_st weight the three
+    powers, and default to 1. qos_primary and qos_secondary are the required
+    rates, and default to 3 bit/s/Hz.
+
+    The result is a UTF-8 CSV table that repeats each row and adds its allocation.
+    Those cells are empty if the pair cannot be served. With --method random they
+    can be filled although a rate is missed, so read the column feasible.
     """
     from wsp_env import allocate
     from wsp_env.toolkit import PROTOCOLS

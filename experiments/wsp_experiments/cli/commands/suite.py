@@ -19,16 +19,23 @@ if TYPE_CHECKING:
 
 def suite(
     context: typer.Context,
-    name: Annotated[str | None, typer.Argument(help="Such as rates-v1.")] = None,
+    name: Annotated[str | None, typer.Argument(help="The suite's name, such as rates-v1.")] = None,
     agent: SuiteAgents = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON only.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for JSON, CSV, the tables and the figure.")
+        Path | None,
+        typer.Option(
+            help="A folder in which to save the results, as JSON, CSV, tables and a figure."
+        ),
     ] = None,
 ) -> None:
-    """Score agents on a frozen benchmark, between the action 0 and the strongest rule.
+    """Score agents on a frozen benchmark that a paper can cite.
 
-    Without a name, list the suites. Without an agent, list a suite's settings.
+    A suite has six fixed settings of one task. In each, an agent whose action is
+    always zero scores 0, and the strongest classical rule scores 1.
+
+    Without a name, this lists the suites. With a name but no --agent, it lists
+    that suite's settings, and says which of them you may train on.
     """
     from wsp_experiments.output.terminal import describe_written
     from wsp_experiments.suites.api import score_suite

@@ -32,91 +32,175 @@ def trace(
     context: typer.Context,
     file: Annotated[
         Path,
-        typer.Argument(help="A log (K7, CSV, JSON, workbook), or gains in .npy, .npz or .mat."),
+        typer.Argument(
+            help="A log of measurements (K7, CSV, JSON or a workbook), or an array of gains (.npy, "
+            ".npz or .mat)."
+        ),
     ],
-    out: Annotated[Path, typer.Option(help="The scenario to write. Its gains go beside it.")],
-    force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
+    out: Annotated[
+        Path,
+        typer.Option(
+            help="The scenario file to write, such as lab.toml. The gains are saved beside it."
+        ),
+    ],
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the scenario and its gains if they exist.")
+    ] = False,
     train_share: Annotated[
-        float | None, typer.Option(help="Train on this first share of rows; evaluate on the rest.")
+        float | None,
+        typer.Option(
+            help="The share of the trace, from its start, to keep for training, such as 0.7. "
+            "Evaluation uses the rest. Default: both use the whole trace."
+        ),
     ] = None,
     subframes: Annotated[
         int | None,
-        typer.Option(help="The length of an episode. Default: half of the rows, at most 100."),
+        typer.Option(
+            help="The number of subframes in an episode. Default: half of the trace, and at most "
+            "100."
+        ),
     ] = None,
-    primaries: Annotated[int | None, _network("Primary links. Default: 1.")] = None,
-    secondaries: Annotated[int | None, _network("Secondary links. Default: 1.")] = None,
+    primaries: Annotated[
+        int | None, _network("How many primary links to take from a log. Default: 1.")
+    ] = None,
+    secondaries: Annotated[
+        int | None, _network("How many secondary links to take from a log. Default: 1.")
+    ] = None,
     nodes: Annotated[
         list[str] | None,
-        _network("Each primary's transmitter and receiver, then each secondary's: PT,PR,ST,SR."),
+        _network(
+            "The radios to use, separated by commas. List each primary's transmitter and "
+            "receiver, and then each secondary's. Default: the radios among which the most of "
+            "the needed links were heard."
+        ),
     ] = None,
     relay: Annotated[
-        Literal["sr", "st"], _network("The secondary's node that relays, and has ps and sp.")
+        Literal["sr", "st"],
+        _network("The secondary's node that relays: its receiver (sr) or its transmitter (st)."),
     ] = "sr",
-    channels: Annotated[list[str] | None, _network("Use only these channels: 11,15.")] = None,
+    channels: Annotated[
+        list[str] | None,
+        _network("Use only these frequency channels, as in 11,15. Default: all of them."),
+    ] = None,
     hold: Annotated[
-        int | None, _network("Rounds for which a sample may stand in for lost ones. Default: any.")
+        int | None,
+        _network(
+            "For how many subframes a link keeps its last sample when later ones are lost. "
+            "After that its gain is 0. Default: no limit."
+        ),
     ] = None,
     reciprocal: Annotated[
-        bool, _network("Give a link that was never heard the gains of its opposite.")
+        bool, _network("If a link was never heard, give it the gains of the opposite direction.")
     ] = False,
-    tx_power_dbm: Annotated[float | None, _reading("The power that was sent, for RSSI.")] = None,
+    tx_power_dbm: Annotated[
+        float | None,
+        _reading(
+            "The transmit power during the measurement, in dBm. It is needed to turn an RSSI "
+            "into a gain."
+        ),
+    ] = None,
     noise_dbm: Annotated[
         float | None,
-        _reading("The noise floor. Default: -100, for 2 MHz and a noise figure of 11 dB."),
+        _reading(
+            "The receivers' noise power, in dBm. Default: -100, which is thermal noise in 2 "
+            "MHz with a noise figure of 11 dB."
+        ),
     ] = None,
     quantity: Annotated[
         Literal["rssi-dbm", "gain-db", "loss-db", "gain-linear", "gain-to-noise"] | None,
-        _reading("What the values are, if the file does not show it."),
+        _reading(
+            "What the values are, if the file does not show it. gain-to-noise is the linear "
+            "gain over the noise power, in 1/W."
+        ),
     ] = None,
-    missing: Annotated[list[str] | None, _reading("Codes for no value: 127,-200.")] = None,
-    time_column: Annotated[str | None, _reading("The column of times.")] = None,
-    source_column: Annotated[str | None, _reading("The column of senders.")] = None,
-    destination_column: Annotated[str | None, _reading("The column of receivers.")] = None,
-    value_column: Annotated[str | None, _reading("The column of RSSI, gain or loss.")] = None,
-    channel_column: Annotated[str | None, _reading("The column of channels.")] = None,
-    snr_column: Annotated[str | None, _reading("The column of SNRs, which correct RSSI.")] = None,
+    missing: Annotated[
+        list[str] | None,
+        _reading("The codes that your logger writes when it has no value, as in 127,-200."),
+    ] = None,
+    time_column: Annotated[str | None, _reading("The name of the column of times.")] = None,
+    source_column: Annotated[str | None, _reading("The name of the column of senders.")] = None,
+    destination_column: Annotated[
+        str | None, _reading("The name of the column of receivers.")
+    ] = None,
+    value_column: Annotated[
+        str | None, _reading("The name of the column of RSSI, gain or path loss.")
+    ] = None,
+    channel_column: Annotated[
+        str | None, _reading("The name of the column of frequency channels.")
+    ] = None,
+    snr_column: Annotated[
+        str | None,
+        _reading(
+            "The name of the column of SNRs in dB, which are used to take the noise out of "
+            "the RSSI."
+        ),
+    ] = None,
     valid_column: Annotated[
-        str | None, _reading("The column that is 0 or false for a damaged packet.")
+        str | None,
+        _reading(
+            "The name of the column that is 0 or false for a damaged packet. Those rows are "
+            "left out."
+        ),
     ] = None,
     ignore_column: Annotated[
         list[str] | None,
-        _reading("Do not use this column. It turns off the CRC check or SNR correction: crc,snr."),
+        _reading(
+            "Columns not to use. For example, crc,snr turns off the CRC check and the "
+            "correction by SNR."
+        ),
     ] = None,
     where: Annotated[
         list[str] | None,
-        _reading("Keep only rows with COLUMN=VALUE. Also !=, <, <=, > and >=. May be repeated."),
+        _reading(
+            "Keep only the rows that meet a condition, such as sf=7. You can also compare "
+            "with !=, <, <=, > and >=. May be repeated."
+        ),
     ] = None,
     ids: Annotated[
         Literal["shared", "separate"] | None,
         _reading(
-            "Whether sender 3 and receiver 3 are one radio, or two. Default: two if the columns "
-            "are named like cell and IMSI, or if plausible rows from a node to itself are regular."
+            "Whether a sender and a receiver with the same id are one radio (shared) or two "
+            "(separate). Default: shared, unless the columns have names like cell and IMSI, "
+            "or the log regularly has plausible rows from an id to itself."
         ),
     ] = None,
-    sheet: Annotated[str | None, _reading("The sheet of a workbook.")] = None,
-    variable: Annotated[str | None, _reading("The array in a .mat or .npz file.")] = None,
+    sheet: Annotated[str | None, _reading("The sheet to read, if the file is a workbook.")] = None,
+    variable: Annotated[
+        str | None, _reading("The name of the array to read from a .mat or .npz file.")
+    ] = None,
     repeats: Annotated[
         Literal["refuse", "mean"],
-        _reading("For different values at one time on one link. The mean is taken in dB."),
+        _reading(
+            "What to do if one link has different values at the same time: refuse the file, "
+            "or take their mean in dB."
+        ),
     ] = "refuse",
     date_order: Annotated[
-        Literal["dmy", "mdy", "ymd"] | None, _reading("For dates such as 01/02/2024.")
+        Literal["dmy", "mdy", "ymd"] | None,
+        _reading("The order of day, month and year in dates such as 01/02/2024."),
     ] = None,
     decimal: Annotated[
-        Literal["point", "comma"] | None, _reading("For times such as 1,250.")
+        Literal["point", "comma"] | None,
+        _reading("The file's decimal mark, if a number such as 1,250 could be read in two ways."),
     ] = None,
 ) -> None:
     """Turn measured or ray-traced channels into a scenario that replays them.
 
-    Columns are known by names such as these. Time: time, timestamp, datetime, t,
-    or date with time. Source: src, tx, from, devEUI. Destination: dst, rx, to,
-    gateway. Value: rssi, gain_db, path_loss, gain_linear. Optional: channel or
-    frequency, tx_power, pdr or prr, snr, and crc, valid or crc_error.
+    A log has one measurement in each row, and its columns are recognised by their
+    names. The time can be called time, timestamp, datetime or t, or be split into
+    date and time. The sender can be src, tx, from or devEUI, and the receiver
+    dst, rx, to or gateway. The value can be rssi, gain_db, path_loss or
+    gain_linear. Optional columns are channel or frequency, tx_power, pdr or prr,
+    snr, and crc, valid or crc_error. For other names, use options such as
+    --time-column.
 
-    An array's quantity is judged by its name, or else by the median of its
-    non-zero values. Negative is gain-db, or rssi-dbm with --tx-power-dbm. Below
-    0.01 is gain-linear, and above 1,000 is gain-to-noise. A linear 0, -inf dB and
-    any --missing code (nan too) mean no signal.
+    An array has the shape (subframes, primaries, secondaries, 4), for the hops
+    pp, ps, sp and ss. Without --quantity, its meaning is judged from its name, or
+    else from the median of its non-zero values. A negative median means gain-db,
+    or rssi-dbm if you give --tx-power-dbm. A positive median below 0.01 means
+    gain-linear, and one above 1,000 means gain-to-noise. In an array, a linear 0,
+    -inf dB and any --missing code (which may be nan) mean that there is no
+    signal.
     """
     from wsp_env import load_scenario
     from wsp_env.traces import TraceOptions, read_trace, save_scenario, scenario_files

@@ -19,50 +19,102 @@ from wsp_experiments.cli.options import (
 
 
 def train(
-    out: Annotated[Path, typer.Option(help="The run's folder.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            help="The folder for the run: the agent, its checkpoint and its learning curve."
+        ),
+    ],
     task: Annotated[str | None, typer.Option(help=f"{TASK_HELP} Default: allocation.")] = None,
     scenario: ScenarioName = None,
     overrides: Overrides = None,
     algo: Annotated[
-        str | None, typer.Option(help="ppo (default), a2c, sac, td3, ddpg or dqn.")
+        str | None,
+        typer.Option(help="The learning algorithm: ppo, a2c, sac, td3, ddpg or dqn. Default: ppo."),
     ] = None,
     steps: Annotated[
         int | None,
         typer.Option(
             min=1,
-            help="Subframes to learn from. Default: a million, or two where ppo learns the "
-            "priced reward.",
+            help="How many steps to learn from. A step is one subframe, or with --mix one row of a "
+            "subframe's observation. With --resume, give the new total. Default: one million, "
+            "or two million where ppo learns from the priced reward, as in margins and with "
+            "--outage.",
         ),
     ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="The run's seed. Default: 0.")] = None,
+    seed: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            help="The seed of the initial neural network and of the training episodes. Default: 0.",
+        ),
+    ] = None,
     imitate: Annotated[
-        int | None, typer.Option(min=0, help="Subframes of the reference to imitate first.")
+        int | None,
+        typer.Option(
+            min=0,
+            help="Imitate the reference scheme for this many subframes before learning from "
+            "rewards. Default: 0.",
+        ),
     ] = None,
     reward: Annotated[
-        str | None, typer.Option(help="A name or module:function. Default: the task's dense one.")
+        str | None,
+        typer.Option(
+            help="The reward to learn from, as a built-in name or your own module:function. "
+            "Default: a reward of the task that scores every step."
+        ),
     ] = None,
     outage: Annotated[
         float | None,
-        typer.Option(help="Learn the least mean WSP at this outage rate, such as 0.01."),
+        typer.Option(
+            help="A target outage rate, such as 0.01 for 1%. The agent learns to use the least "
+            "mean weighted sum power that meets the target."
+        ),
     ] = None,
     weight_policy: WeightPolicyName = None,
     channel: ChannelName = None,
     harvest: HarvestName = None,
     mix: Annotated[
         str | None,
-        typer.Option(help="Train on scenarios drawn by 'varied' or by a module:function."),
+        typer.Option(
+            help="Train on many scenarios, so that the agent generalises. Give varied for the "
+            "built-in mix, or your own module:function that draws a scenario."
+        ),
     ] = None,
     hyper: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="Change a hyperparameter. May be repeated."),
+        typer.Option(
+            metavar="KEY=VALUE",
+            help="Change one hyperparameter, as in learning_rate=0.001. docs/runs.md lists them. "
+            "May be repeated.",
+        ),
     ] = None,
     scorings: Annotated[
-        int | None, typer.Option(min=1, help="How many times to score and save. Default: up to 20.")
+        int | None,
+        typer.Option(
+            min=1,
+            help="How many times during training to score the agent and save a checkpoint. "
+            "Default: up to 20, depending on --steps.",
+        ),
     ] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace the run in --out.")] = False,
+    resume: Annotated[
+        bool,
+        typer.Option(
+            "--resume",
+            help="Continue the run in --out from its last checkpoint, with the options that it "
+            "recorded.",
+        ),
+    ] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the run that --out already holds.")
+    ] = False,
 ) -> None:
-    """Train an agent with Stable-Baselines3, scoring it against the reference as it learns."""
+    """Train an agent with Stable-Baselines3, and draw its learning curve.
+
+    The agent is scored against the reference scheme as it learns, and is saved in
+    the --out folder. Give that folder as --agent to other commands. A task's name
+    stands for its newest id here. This needs the rl extra.
+    """
     from wsp_agents.training.api import saved_run
     from wsp_env import load_scenario
     from wsp_env.tasks import find_task
