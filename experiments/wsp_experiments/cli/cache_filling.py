@@ -13,14 +13,18 @@ import gymnasium as gym
 import numba
 
 from wsp_agents import make_agent
+from wsp_agents.interface.adapters import PolicyDescription
 from wsp_agents.registry import built_in_names
 from wsp_env import InputError, Scenario, load_scenario
 from wsp_env.tasks import TASKS, find_task, find_version
-from wsp_env.toolkit import with_own_harvest, writable_cache_folder
+from wsp_env.toolkit import Codings, with_own_harvest, writable_cache_folder
 from wsp_experiments.output.terminal import progress_bar
+from wsp_experiments.scoring.agents import prepare_agents
 from wsp_experiments.scoring.api import evaluate
+from wsp_experiments.scoring.outage_floor import outage_floor
 
 _SUBFRAMES = 3
+_OUTAGE = 0.01  # every target outage needs the same kernels
 _RULES_WITH_NUMBERS = {"margin": "margin:3"}
 
 
@@ -69,29 +73,52 @@ def _ids_of(name: str) -> list[str]:
 def _compile_id(
     env_id: str, scenario: Scenario, agents: Sequence[str], options: Mapping[str, Any]
 ) -> list[str]:
-    """Returns the agents that played. A default rule that refuses the scenario is left out."""
+    """Compile for one id, and return the agents that played.
+
+    If no agents are named, the built-in rules play, except those that refuse the scenario.
+    """
     task, version = find_version(env_id)
     scenario = with_own_harvest(scenario, options["harvest"])
     short = scenario.model_copy(update={"subframes": min(scenario.subframes, _SUBFRAMES)})
     rules = [_RULES_WITH_NUMBERS.get(name, name) for name in built_in_names(task)]
-    played = []
+    played: list[str] = []
     with warnings.catch_warnings(action="ignore"):  # they would be about scores that nobody sees
         _step_once(env_id, short, "random", options)
         for action_type in task.versions[version or 0].actions:
             with contextlib.suppress(InputError):  # a large network has too many indexed actions
                 _step_once(env_id, short, "reference", {**options, "action_type": action_type})
+        if task.control.sets_powers or task.control.matching:  # for notes on a missed target
+            outage_floor(Codings(task.name, short), dict(options), episodes=2, seed=0)
         for name in agents or rules:
             with contextlib.nullcontext() if agents else contextlib.suppress(InputError):
                 _step_once(env_id, short, name, options)
-                evaluate(env_id, short, name, episodes=2, bound=name == "reference", **options)
+                evaluate(env_id, short, name, episodes=2, bound=not played, **options)
+                if task.control.sets_powers:
+                    _step_at_target_outage(env_id, short, name, options)
                 played.append(name)
     return played
 
 
 def _step_once(env_id: str, scenario: Scenario, name: str, options: Mapping[str, Any]) -> None:
-    """In one environment and in a vector of two, since a slice of one row has another type."""
+    """Take a step in a single environment and in a vector one, whose arrays differ in type."""
     spec, options = gym.spec(env_id), {**options, "scenario": scenario}
     envs: list[Any] = [gym.make(spec, **options), gym.make_vec(spec, 2, **options)]
     for env in envs:
         agent = make_agent(name, env, seed=0)
         env.step(agent.predict(env.reset(seed=0)[0])[0])
+
+
+def _step_at_target_outage(
+    env_id: str, scenario: Scenario, name: str, options: Mapping[str, Any]
+) -> None:
+    """Take a step as `wsp evaluate --outage` does, but without its slow search for the target.
+
+    That command turns the agent's own dial, or adds an offset to its powers if it has no dial.
+    """
+    offset_db = scenario.radio.power_step_db
+    env: Any = gym.make(gym.spec(env_id), scenario=scenario, power_offset_db=offset_db, **options)
+    observation, _ = env.reset(seed=0)
+    env.step(env.action_space.sample())
+    prepared, _ = prepare_agents({name: name}, env, 0, PolicyDescription(None), _OUTAGE)
+    if (dial := prepared[name].dial) is not None:
+        dial.agent_at(dial.first_guess).predict(observation)

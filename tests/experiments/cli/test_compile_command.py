@@ -42,6 +42,7 @@ wsp("evaluate --task rates --agent threshold --episodes 3 --set subframes=25")
 wsp("evaluate --task weights --agent adaptive --bound --episodes 3 --set battery_j=5e-6")
 wsp("evaluate --task margins --agent predictive --agent olla --episodes 3 --set subframes=25")
 """
+CROSSED = "--scenario harvest --set primaries=3 --set secondaries=2 --set subframes=24"
 
 
 def kernels_of(code, folder):
@@ -60,10 +61,21 @@ def kernels_of(code, folder):
         (
             "--task allocation --scenario stale --agent bayes",
             "first_steps('wsp/Allocation-v1', scenario='stale')\n"
-            "wsp('evaluate --scenario stale --agent bayes --episodes 3 --set subframes=25')",
+            "wsp('evaluate --scenario stale --agent bayes --episodes 3 --set subframes=25')\n"
+            "wsp('evaluate --scenario stale --agent bayes --episodes 2 --set subframes=5 '\n"
+            "    '--outage 0.1')",
+        ),
+        (
+            f"--task joint {CROSSED} --set report.delay=2 --agent greedy",
+            f"wsp('evaluate --task joint {CROSSED} --set report.delay=2 --agent greedy '\n"
+            "    '--episodes 3 --outage 0.0001')",
+        ),
+        (
+            f"--task weights {CROSSED} --agent adaptive",
+            f"wsp('evaluate --task weights {CROSSED} --agent adaptive --episodes 3 --bound')",
         ),
     ],
-    ids=["defaults", "one scenario"],
+    ids=["defaults", "one scenario", "a target outage", "the lifetime bound"],
 )
 def test_later_runs_compile_nothing(arguments, later, tmp_path):
     filled, _ = kernels_of(f"wsp('compile {arguments}')", tmp_path)
