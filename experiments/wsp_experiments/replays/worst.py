@@ -18,7 +18,9 @@ from wsp_experiments.scoring.saved import RESULTS, blaming_file, read_evaluation
 
 _HIGHER_IS_BETTER = {
     "lifetime",
+    "truncated",
     "lifetime_gain",
+    "bound",
     "bound_fraction",
     "fairness",
     *RATES,
@@ -76,7 +78,8 @@ def replay_worst(
         known = [name for name in record["agents"][label] if name != AT_OUTAGE]
         if by is None:
             by = ranking_metric(record["task"], known)
-            by = "cost" if by == "gap_db" and not own[by].any() else by  # as for the reference
+            # The reference's gap is 0 in every episode, so it cannot rank them.
+            by = "cost" if by == "gap_db" and not own[by].any() else by
         if by not in known:
             raise unknown("metric of episodes", by, known)
         episode = int(own[by].idxmin() if by in _HIGHER_IS_BETTER else own[by].idxmax())

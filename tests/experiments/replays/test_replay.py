@@ -112,6 +112,12 @@ def test_an_agent_that_has_changed_since_the_results_gets_a_note():
     assert found.notes[1].startswith("mine: the totals differ")
 
 
+def test_by_survival_the_worst_episode_is_one_in_which_a_battery_ran_out():
+    scored = evaluate("weights", agents="equal", episodes=12, subframes=7, battery_j=3e-6)
+    assert 0 < scored.episodes["truncated"].mean() < 1
+    assert not replay_worst(scored, "equal", by="truncated").totals.loc["equal", "truncated"]
+
+
 def test_the_shortest_life_is_found_in_results_of_version_1():
     rows = pd.read_csv(STORED / "results-v1/episodes.csv").query("agent == 'inverse'")
     found = replay_worst(STORED / "results-v1", "inverse")
