@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from wsp_agents import make_agent
 from wsp_env import decode_observation
-from wsp_env.toolkit import SS
+from wsp_env.toolkit import RATE_TOLERANCE, SS
 from wsp_experiments.figures import style
 
 
@@ -60,13 +60,14 @@ def _play(env: Any, name: str, episode: int, seed: int) -> np.ndarray:
     agent, scenario = make_agent(name, env, seed=seed), env.unwrapped.scenario
     observation, _ = env.reset(seed=seed, options={"episode": episode})
     rows, state, ended, hop = list[tuple[float, ...]](), None, False, (0, 0, SS)
+    least_rate = scenario.qos_secondary * (1 - RATE_TOLERANCE)
     while not ended:
         seen, is_first = decode_observation(observation, scenario), np.array([not rows])
         action, state = agent.predict(observation, state, is_first, deterministic=True)
         observation, _, terminated, truncated, info = env.step(action)
         played, ended = env.unwrapped.last_subframe, terminated or truncated
         gains = np.array([played.gain_to_noise[hop], seen.gain_to_noise[hop]])
-        failed = played.partner[0] == 0 and played.rates[0, 1] < scenario.qos_secondary * (1 - 1e-9)
+        failed = played.partner[0] == 0 and played.rates[0, 1] < least_rate
         gains_db = 10 * np.log10(gains / seen.mean_gain_to_noise[hop])
         rows.append((*gains_db, played.margins_db[hop], failed, info["wsp"]))
     return np.transpose(rows)

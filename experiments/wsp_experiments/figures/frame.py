@@ -5,6 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import matplotlib
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -61,9 +62,11 @@ def draw_frame(agents: Sequence[str], seed: int = 0, **options: Any) -> Figure:
 def _play(env: Any, agent: Any, seed: int) -> pd.DataFrame:
     """The first primary's rows of a replay of the first frame, with subframes counted from 1."""
     observation, recorder, ended = env.reset(seed=seed)[0], Recorder(), False
+    state, is_first = None, True
     while not ended:
         seen = observation.copy()
-        observation = env.step(agent.predict(observation, deterministic=True)[0])[0]
+        action, state = agent.predict(observation, state, np.array([is_first]), deterministic=True)
+        observation, is_first = env.step(action)[0], False
         recorder.add(subframe := env.unwrapped.last_subframe, seen)
         ended = subframe.scored
     rows = recorder.table.query("primary == 0")
