@@ -56,4 +56,4 @@ def train_with_display(out: Path, **request: Any) -> Run:
 
 
 def _draw(run: Run, out: Path, rule: RuleScores | None = None) -> None:
-    write_all(out.expanduser(), run_charts(run, rule=rule), {}, keep=[CURVE_TABLE])
+    write_all(out, run_charts(run, rule=rule), {}, keep=[CURVE_TABLE])

@@ -42,10 +42,11 @@ def write_all(
     """Write the charts, and other texts and tables by name. An error leaves `folder` as it was.
 
     Args:
-        keep: names that are not to be written.
-        record: the one of `others` that describes the rest, and is never left beside older ones.
+        keep: The names of files to leave as they are.
+        record: The name of the file in `others` that describes the rest. It is removed first and
+            written last, so that it never stands beside files of another result.
     """
-    charts = list(distinct(charts))
+    folder, charts = folder.expanduser(), list(distinct(charts))
     contents = dict(others) | {chart.files[2]: chart.table for chart in charts}
     every = dict.fromkeys([*others, *(name for chart in charts for name in chart.files)])
     names = [name for name in every if name not in keep]
@@ -65,7 +66,7 @@ def write_all(
 
 
 def distinct(charts: Iterable[Chart]) -> Iterator[Chart]:
-    """The charts, with a number on each name that a file system would take for an earlier one."""
+    """The charts, with a number added to any name that repeats an earlier one, in any case."""
     taken = set()
     for chart in charts:
         name, repeat = chart.name, 1

@@ -37,7 +37,7 @@ def reproduce(out: Path, drops: int, seed: int, geometry: str, pair_m: Sequence[
         "fig2_graphic_method": graphic_table(pair_m),
         "drops": pd.DataFrame(distances, columns=[f"{link}_m" for link in setting.LINKS]),
     }
-    check_can_be_folder(out)
+    check_can_be_folder(out := out.expanduser())
     gains = setting.gain_to_noise(distances)
     via_st = setting.draw_distances(drops, geometry, setting.streams(seed).drops, "st")
     record = {

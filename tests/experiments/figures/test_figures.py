@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -14,6 +15,7 @@ from wsp_experiments import evaluate
 from wsp_experiments.cli.redrawing import redraw
 from wsp_experiments.figures import plots
 from wsp_experiments.figures.axes import fit_axis
+from wsp_experiments.figures.chart import write_all
 from wsp_experiments.figures.score_charts import axis_label
 from wsp_experiments.figures.style import COLUMN, RC, line_styles, new_figure
 from wsp_experiments.output import latex
@@ -180,3 +182,11 @@ def test_the_latex_table_compiles_with_no_package_and_fits_the_page(labelled, tm
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout
     assert "Overfull" not in done.stdout
+
+
+def test_a_tilde_in_the_folder_means_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    write_all(Path("~/scores"), [], {"scores.md": "text"})
+    assert (tmp_path / "home/scores/scores.md").read_text() == "text"
+    assert not (tmp_path / "~").exists()
