@@ -12,10 +12,10 @@ from scipy.optimize import linear_sum_assignment
 from wsp_env import Radio, allocate, load_scenario, schedule
 from wsp_experiments.bench.timing import Measurement, side_by_side, timed
 
-_BLOCKS = 100  # of a 20 MHz LTE carrier
+_BLOCKS = 100  # the resource blocks of a 20 MHz LTE carrier
 _SUBFRAME_S = 1e-3
 _SIZES = range(4, 257, 4)
-_NETWORKS = 300  # behind a percentile
+_NETWORKS = 300  # how many networks each percentile is taken over
 
 
 def _networks(scenario: str, links: int, count: int) -> Iterator[np.ndarray]:
@@ -28,7 +28,11 @@ def _networks(scenario: str, links: int, count: int) -> Iterator[np.ndarray]:
 
 
 def schedule_beside_every_pair(case: str, repeats: int) -> Measurement:
-    """On `network` as it is, with `equal` gains, or with every relay at its power `floor`."""
+    """Time `schedule` against allocating every pair and then matching with SciPy.
+
+    The `case` is "usual" for the scenario `network`, "equal" for equal gains in all pairs, or
+    "floor" for gains that put every relay at its lowest power.
+    """
     networks, radio = list(_networks("network", _BLOCKS, 8)), Radio()
     if case == "equal":
         networks = [np.full_like(gains, gains.mean(axis=(0, 1))) for gains in networks]
@@ -48,7 +52,7 @@ def schedule_beside_every_pair(case: str, repeats: int) -> Measurement:
 
 
 def largest_in_a_subframe(repeats: int) -> dict[str, dict[str, int]]:
-    """The most links a side that `schedule` solves in time, at the median and the 99th percentile.
+    """The largest N×N network that `schedule` solves in 1 ms, at the median and 99th percentile.
 
     A network's time is the median of its repeats, which keeps the host's pauses out of the tail.
     """

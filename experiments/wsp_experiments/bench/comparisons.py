@@ -1,4 +1,4 @@
-"""Each workload, its peer and its target."""
+"""The speed comparisons. Each has a workload, a peer to time it against, and a target ratio."""
 
 import importlib
 import itertools
@@ -27,7 +27,7 @@ class Comparison(NamedTuple):
     beside: str
     target: float
     measure: Callable[[int], Measurement]
-    needs: str | None = None  # the peer's module
+    needs: str | None = None  # a module without which the comparison is skipped
 
 
 def _random_pairs() -> np.ndarray:
@@ -74,7 +74,7 @@ def _match_beside_scipy(count: int, size: int, batched: bool, repeats: int) -> M
 
 
 def _env_beside(env_id: str, peer_id: str, peer_steps: int, repeats: int) -> Measurement:
-    with warnings.catch_warnings(action="ignore"):  # the peer's
+    with warnings.catch_warnings(action="ignore"):  # the other environment's warnings
         ours, peer = stepper(gym.make(env_id)), stepper(gym.make(peer_id))
         return side_by_side(timed(ours, 1, 4000), timed(peer, 1, peer_steps), repeats)
 

@@ -63,7 +63,10 @@ class Constant:
 
 
 def best_constant(codings: Codings) -> Constant:
-    """Found on the `tune` stream, entry by entry. Pairs are alike, as are nodes of one role."""
+    """The best constant action on the `tune` stream, found by a search over one entry at a time.
+
+    All pairs share their entries, and so do all nodes of one role.
+    """
     scenario, by_lifetime = codings.scenario, codings.task.aim == "lifetime"
 
     def loss(agent: Constant) -> float:

@@ -212,7 +212,7 @@ def _notes(forms: list[_Form], copied: list[str], noise_dbm: float, exponent: fl
 
 
 def _defaults(table: Table) -> list[str]:
-    """Some workbooks give a cell with an error as an empty one, so those are never passed over."""
+    """Notes on empty cells. Some workbooks store a cell with an error as an empty one."""
     return [
         f"Empty cells in '{column.title}' took the default: {empty.sum():,}, "
         f"first on {column.place(int(empty.argmax()))}."

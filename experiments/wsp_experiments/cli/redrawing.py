@@ -27,7 +27,7 @@ def _redraw_run(folder: Path, request: PlotRequest) -> Outputs:
     return Outputs(run_charts(run, request.metrics, strongest_rule(run)), {})
 
 
-# By the file that marks a folder as holding such results.
+# How to redraw each kind of result, by the name of the file that marks its folder.
 _KINDS: dict[str, Callable[[Path, PlotRequest], Outputs]] = {
     RESULTS: redraw_evaluation,
     VARIED: redraw_variation,
@@ -35,7 +35,8 @@ _KINDS: dict[str, Callable[[Path, PlotRequest], Outputs]] = {
     SUITE_RECORD: redraw_suite,
     RECORD: _redraw_run,
 }
-_RESULTS = (CURVE_TABLE, BATTERIES)  # figures' tables that are results as well
+# These tables of figures are also the stored results, so redrawing in place must not replace them.
+_RESULTS = (CURVE_TABLE, BATTERIES)
 
 
 def redraw(

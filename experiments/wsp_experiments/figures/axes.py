@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, Formatter, LogLocator, MaxNLocator, NullLocator
 
-_LOG_FROM = 10  # the ratio of the largest value to the least
-_SQUEEZED = 0.25  # a floor is left out if the other agents would get less of the axis than this
+_LOG_FROM = 10  # an axis is logarithmic above this ratio of its largest mean to its least
+_SQUEEZED = 0.25  # a weak baseline is left out if the others would get less of the axis than this
 
 
 def fit_axis(
@@ -21,8 +21,9 @@ def fit_axis(
     The axis is logarithmic if the means span decades.
 
     Args:
-        floors: the agents that are left out if they would squeeze the others together.
-        labels: about how many labels fit along the axis.
+        floors: Weak baselines, such as `random`, which are left out if they would squeeze the
+            other agents together.
+        labels: About how many labels fit along the axis.
     """
     table = table.dropna(subset="mean")
     others = table[~table["agent"].isin(floors)]
@@ -55,7 +56,7 @@ def _spans_decades(rows: pd.DataFrame) -> bool:
 
 
 def _range(rows: pd.DataFrame, is_log: bool) -> tuple[float, float]:
-    """That of the means and their intervals, in decades on a logarithmic axis."""
+    """The range of the means and their intervals. On a logarithmic axis it is in decades."""
     values = rows.filter(["mean", "low", "high"]).to_numpy(float)
     if is_log:  # an interval may reach down to 0
         values = np.log10(np.maximum(values, rows["mean"].min() / 3))

@@ -1,4 +1,4 @@
-"""The figures of an evaluation with batteries: survival, and the first episode's course."""
+"""The figures of an evaluation with batteries: survival, and the charges in one episode."""
 
 from collections.abc import Mapping
 

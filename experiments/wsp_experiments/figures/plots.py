@@ -72,7 +72,7 @@ def scores_side_by_side(
 def curves_against(
     table: pd.DataFrame, x: str, axes: tuple[str, str], styles: LineStyles, title: str
 ) -> Figure:
-    """`mean`, `low` and `high` against the column `x`. Values that are no numbers are unjoined."""
+    """`mean`, `low` and `high` against the column `x`. Lines join only numeric values of `x`."""
     figure = new_figure()
     ax = figure.subplots()
     numbers = pd.to_numeric(table[x], errors="coerce")
@@ -104,7 +104,7 @@ def curves_against(
 
 
 def _number_axis(ax: Axes, values: np.ndarray) -> None:
-    """Logarithmic where that spaces the values more evenly, and marked at them where they fit."""
+    """Make the x axis logarithmic if that spaces `values` more evenly. Label them if they fit."""
 
     def closest(places: np.ndarray) -> float:
         return float(np.diff(places).min() / np.ptp(places)) if len(places) > 1 else 1.0
@@ -136,7 +136,7 @@ def learning_curves(table: pd.DataFrame, axis: str, styles: LineStyles, title: s
 
 
 def learning_panel(ax: Axes, table: pd.DataFrame, axis: str, styles: LineStyles) -> None:
-    """The panel of `learning_curves`."""
+    """Draw the curves of `learning_curves` into existing axes."""
     groups = table.groupby("agent", sort=False)
     across = np.linspace(0, table["steps"].max(), 10 * _MARKS)
     for number, (name, rows) in enumerate(groups):
@@ -148,7 +148,7 @@ def learning_panel(ax: Axes, table: pd.DataFrame, axis: str, styles: LineStyles)
         ax.plot(rows["steps"], rows["mean"], markevery=len(rows) // 25 + 1, **style.line())
         band = ax.fill_between(rows["steps"], rows["low"], rows["high"], linewidth=0.4)
         band.set(facecolor=(style.color, 0.12), edgecolor=style.color, linestyle=style.linestyle)
-    # The untrained starts are a floor too. If they are left out, the curves enter from the edge.
+    # Like a weak baseline, the untrained start may be off the scale. Curves then enter at the edge.
     is_start = (table["steps"] == 0) & (table["steps"].max() > 0)
     _fit_to_curves(ax, "y", table.assign(agent=table["agent"].mask(is_start, _UNTRAINED)), styles)
     ax.set_ylabel(plain_label(axis, _SIDE))

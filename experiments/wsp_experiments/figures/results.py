@@ -68,7 +68,7 @@ def evaluation_outputs(
     batteries: pd.DataFrame | None,
     request: PlotRequest = _USUAL,
 ) -> Outputs:
-    """Those of `Evaluation.to_dict()`, with its episodes and any course of the batteries."""
+    """The figures and tables of an `Evaluation.to_dict()`, its episodes and any battery history."""
     task = record["task"]
     scores = score_rows(record["agents"]).assign(task=task)
     results = ResultSet(
@@ -91,7 +91,7 @@ def evaluation_outputs(
 
 
 def _caption(record: dict[str, Any]) -> str:
-    """What an evaluation's table holds."""
+    """The caption of an evaluation's table."""
     return (
         f"{record['task']}, {record['episodes']} episodes of seed {record['seed']}. "
         "Means, with 95% intervals."
@@ -111,7 +111,7 @@ def redraw_evaluation(folder: Path, request: PlotRequest) -> Outputs:
 
 
 def variation_results(record: dict[str, Any], episodes: Path | None = None) -> ResultSet:
-    """That of `Variation.to_dict()`, perhaps with the file of its episodes."""
+    """The result set of a `Variation.to_dict()`. `episodes` is the file of its episodes, if any."""
     key, first = record["key"], record["results"][0]
 
     def joined(rows_of: Callable[[dict[str, Any]], pd.DataFrame]) -> pd.DataFrame:

@@ -85,7 +85,7 @@ def axis_label(key: str) -> str:
 
 
 def _axes(results: ResultSet) -> list[str]:
-    """The keys that change while all others stand still."""
+    """The swept keys that can be an x axis, because they vary while the others are fixed."""
     return [
         key
         for key in results.swept
@@ -100,7 +100,7 @@ def _others(results: ResultSet, key: str) -> list[str]:
 
 
 def _named(stem: str, setting: Setting) -> str:
-    """A file's stem, whatever a user's values and metrics are called."""
+    """A file name without its suffix, which is safe whatever the user's metrics are called."""
 
     def safe(text: str) -> str:
         return re.sub(r"[^\w.+-]+", "_", text, flags=re.ASCII).strip("_.")

@@ -46,7 +46,7 @@ class LineStyle(NamedTuple):
     marker: str
     markersize: float
     linestyle: Any
-    is_floor: bool = False  # it may be left off an axis, where it would squeeze the others together
+    is_floor: bool = False  # a weak baseline, which `fit_axis` may leave off the scale
 
     def line(self) -> dict[str, Any]:
         """The arguments of `Axes.plot`."""
@@ -57,7 +57,7 @@ class LineStyle(NamedTuple):
 def line_styles(
     names: Iterable[str], original_names: Mapping[str, str] | None = None
 ) -> dict[str, LineStyle]:
-    """A style for each name, by its place. The reference is always the solid black line.
+    """A style for each name, in order. The reference is always the solid black line.
 
     `original_names` gives the agent behind each name that a user chose.
     """

@@ -116,7 +116,7 @@ def _relays(relays: pd.DataFrame) -> list[Claim]:
 
 
 def _hessian() -> np.ndarray:
-    """Of (1) in (θ, p_p, p_r, p_s). It is bilinear, so finite differences are exact."""
+    """The Hessian of (1) in (θ, p_p, p_r, p_s). It is bilinear, so finite differences are exact."""
     step = 0.125
     moves, point = step * np.eye(4), np.array([0.125, 1, 1, 1])
     hessian = np.zeros((4, 4))

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1  # of replay.json
-_USUAL_EPISODES = 100  # those of `evaluate`
+_USUAL_EPISODES = 100  # the default of `evaluate`
 _TOTALS = ("gap_db", "cost", "wsp_w", "outage_rate", "unserved_rate", "lifetime")
 
 

@@ -30,7 +30,7 @@ class Recorder:
             self.add(s, observations[row], row)
 
     def add(self, s: Subframe, observation: np.ndarray, row: Any = ()) -> None:
-        """Keep that `row` of a batch, or a single subframe, and the observation before it."""
+        """Record a subframe and the observation before it. For a batch, `row` says which one."""
         subframe, primaries = len(self._primaries), s.scenario.primaries
         columns = {"subframe": subframe, "primary": np.arange(primaries)}
         columns |= _primary_columns(s, observation, row)

@@ -52,7 +52,7 @@ class Cell:
     evaluation_seed: int | None = None  # of the scored episodes, if it is not `seed`
 
     def to_json(self) -> str:
-        """The same text for the same cell."""
+        """The cell as JSON. Equal cells give equal text."""
         return json.dumps(asdict(self), sort_keys=True)
 
     @cached_property
@@ -63,7 +63,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class CellOutput:
-    """A cell's output files by name, or else what went wrong, with the gist in the first line."""
+    """A cell's output files by name, or else its error, whose first line is a summary."""
 
     files: dict[str, bytes] = field(default_factory=dict)
     error: str | None = None
@@ -72,7 +72,7 @@ class CellOutput:
 def run_cell(
     request: str, files: dict[str, bytes], unwanted: Callable[[], bool] = lambda: False
 ) -> CellOutput:
-    """Run a cell given as JSON. One whose process dies without a word is started again."""
+    """Run a cell given as JSON. If its process dies without an error message, try again."""
     for _ in range(_ATTEMPTS):
         with tempfile.TemporaryDirectory(prefix="wsp-cell-") as scratch:
             folder = Path(scratch)

@@ -28,7 +28,7 @@ def main() -> None:
 
 
 def _quit_with_parent(folder: Path) -> None:
-    """The parent holds standard input open for as long as it lives."""
+    """Exit when standard input closes, which happens when the parent process ends."""
     pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 

@@ -32,7 +32,7 @@ from wsp_experiments.sweeps.user_code import (
     is_factory,
 )
 
-MAX_BYTES = 2**32  # of all the files that travel, which are held in memory
+MAX_BYTES = 2**32  # in all, of the files that are sent to the cells and so held in memory
 
 
 @dataclass(frozen=True)

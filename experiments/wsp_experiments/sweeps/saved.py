@@ -40,7 +40,7 @@ _NO_KEYS = {"agent", "trained", "seed", "seeds", "failed", "metric", "cell", *IN
 
 
 def redraw_sweep(folder: Path, request: PlotRequest) -> Outputs:
-    """The outputs of the sweep in `folder`, and its curves if it has no table of them."""
+    """The figures and tables of the sweep in `folder`. A missing curves.csv is rebuilt."""
     read_record(folder / MARK, FORMAT_VERSION)
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} holds no {SUMMARY}. Let the sweep end, or run it again.")
@@ -83,7 +83,11 @@ def curve_table(folder: Path, results: pd.DataFrame) -> pd.DataFrame:
 def sweep_results(
     summary: pd.DataFrame, curves: pd.DataFrame | None = None, baselines: pd.DataFrame | None = None
 ) -> ResultSet:
-    """From the summary, a `curve_table`, and the baselines' scores on the curves' episodes."""
+    """A sweep's result set, from which its figures and score tables are made.
+
+    `curves` is a `curve_table`, and `baselines` holds the untrained agents' scores on the episodes
+    of those learning curves.
+    """
     keys = ["task", *(str(name) for name in summary if name not in {"task", *_NO_KEYS})]
     scores = _labelled(summary, keys)
     scores["remark"] = [
@@ -110,7 +114,7 @@ def sweep_results(
 
 
 def with_outage_curves(results: ResultSet, folder: Path, table: pd.DataFrame) -> ResultSet:
-    """With the curve of power against outage of each cell in `table`, if they have one."""
+    """Add each cell's curve of power against outage, if the sweep had a target outage."""
     parts, lost = [], []
     cells = _labelled(table, results.keys)[[*results.keys, "agent", "cell"]].drop_duplicates()
     for labels in cells.to_dict("records"):
@@ -148,7 +152,7 @@ def _reference(points: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def _episodes(folder: Path, results: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """Those of all seeds together."""
+    """The scores of every episode of every cell, with all seeds together."""
     parts, lost, metrics = [], [], set(results["metric"])
     cells = _labelled(results, keys)[[*keys, "agent", "cell"]].drop_duplicates()
     for cell in cells.to_dict("records"):
@@ -164,7 +168,7 @@ def _episodes(folder: Path, results: pd.DataFrame, keys: list[str]) -> pd.DataFr
 
 
 def _labelled(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """With each key as text, and a trained agent told from a shipped one of its name."""
+    """The rows with each key as text. Trained agents are marked, as `ppo` is also a shipped one."""
     if missing := [key for key in keys if key not in rows]:
         raise InputError(f"A table of the sweep has no column {missing[0]}. Run the sweep again.")
     texts = {key: rows[key].map(str if key == "scenario" else key_text) for key in keys}

@@ -89,7 +89,7 @@ class SweepFolder:
 
 
 def foreign_tables(folder: Path) -> set[str]:
-    """The names of a sweep's optional tables that other files have taken. Warns of each."""
+    """Find files that are named like a sweep's optional tables but are not, and warn of each."""
     found = {n for n in _OPTIONAL_TABLES if (folder / n).exists() and not _is_a_sweeps(folder / n)}
     for name in sorted(found):
         warnings.warn(

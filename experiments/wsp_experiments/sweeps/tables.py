@@ -62,9 +62,10 @@ def difference_table(grid: Grid, entries: list[CellResult]) -> pd.DataFrame:
 def paired_differences(
     entries: list[CellResult],
 ) -> Iterator[tuple[GridPoint, GridPoint, dict[str, dict[str, float]]]]:
-    """An agent, another, and the first's metrics less the other's over the seeds that both have.
+    """Yield an agent, its baseline, and the differences of their metrics, paired by seed.
 
-    In each setting, every agent is compared with the first, and a trained one with each baseline.
+    In each setting, every agent is compared with the first, and a trained one with each untrained
+    one. A difference is the agent's mean minus the baseline's, over the seeds that both finished.
     """
     for first, *others in _agents_by_setting(entries):
         baselines = [seeds for seeds in others if not seeds[0].point.trained]

@@ -1,4 +1,4 @@
-"""Finding the code behind a user's `module:factory`, so that it can travel and be hashed."""
+"""Finding the code behind a user's `module:factory`, to hash it and send it to the cells."""
 
 import ast
 import contextlib
@@ -53,7 +53,7 @@ def is_factory(name: str) -> bool:
 
 
 def check_factory(name: str) -> None:
-    """Import `module:factory`, so that a slip in it shows before any cell starts."""
+    """Import `module:factory`, so that a mistake in it shows before any cell starts."""
     try:
         load_factory(name)
     except InputError:

@@ -20,7 +20,7 @@ _CONNECT_SECONDS = 10
 
 @contextlib.contextmanager
 def local_workers(count: int) -> Iterator[Workers]:
-    """`count` cells at a time. Leaving the block ends those that are still running."""
+    """Run `count` cells at a time. Leaving the block ends those that are still running."""
     pool, stop = ThreadPoolExecutor(count), threading.Event()
 
     def run(cells: list[Cell], contents: Mapping[str, bytes]) -> Iterator[tuple[Cell, CellOutput]]:

@@ -31,6 +31,6 @@ def bench(
     """
     from wsp_experiments.bench.report import as_markdown, run_benchmarks
 
-    with contextlib.redirect_stdout(sys.stderr):  # peers print on import
+    with contextlib.redirect_stdout(sys.stderr):  # some other packages print when imported
         results = run_benchmarks(only or [], repeats)
     print(json.dumps(results, indent=2) if as_json else as_markdown(results))
