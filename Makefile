@@ -8,7 +8,7 @@ OLDEST := .venv/oldest-gymnasium
 NEIGHBOURS := .venv/neighbours
 LOWEST := .venv/lowest
 
-.PHONY: setup demo test test-slow test-lowest lint docs
+.PHONY: setup demo test test-slow test-lowest lint docs other-libraries
 
 setup: .venv/dev.installed
 
@@ -18,7 +18,9 @@ demo: .venv/rl.installed
 test: setup
 	$(BIN)/pytest $(WORKERS) -m "not slow"
 
-test-slow: setup $(OLDEST) $(NEIGHBOURS)
+other-libraries: $(OLDEST) $(NEIGHBOURS)
+
+test-slow: setup other-libraries
 	$(BIN)/pytest $(WORKERS) -m slow
 	PYTHONPATH=$(abspath $(OLDEST)) $(BIN)/pytest --quiet $(WORKERS) \
 		tests/env/envs/test_gymnasium_api.py tests/env/rendering tests/agents/sb3/test_vec_env.py

@@ -9,7 +9,7 @@ import pytest
 
 
 def collect(hash_seed):
-    command = [sys.executable, "-m", "pytest", "--collect-only", "--quiet"]
+    command = [sys.executable, "-m", "pytest", "--collect-only", "--quiet", "--assert=plain"]
     environment = os.environ | {"PYTHONHASHSEED": hash_seed}
     printed = subprocess.check_output(command, cwd=Path(__file__).parents[1], env=environment)
     return [line for line in printed.splitlines() if line.startswith(b"tests/") and b"::" in line]

@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from wsp_experiments.garbage_collection import collect_garbage_less_often
+
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted({*DOCS.rglob("*.md")} - {*DOCS.glob("from_repository/*")})]
@@ -137,5 +139,6 @@ def test_a_table_is_refused_if_the_environment_scales_an_entry_differently(space
 
 
 if __name__ == "__main__":
+    collect_garbage_less_often()
     sys.path.insert(0, os.getcwd())
     run_page(Path(sys.argv[1]))

@@ -1,7 +1,5 @@
 """The `wsp` command."""
 
-import atexit
-import gc
 import os
 import sys
 import threading
@@ -25,6 +23,7 @@ from wsp_experiments.cli.commands.suite import suite
 from wsp_experiments.cli.commands.sweep import sweep
 from wsp_experiments.cli.commands.trace import trace
 from wsp_experiments.cli.commands.train import train
+from wsp_experiments.garbage_collection import collect_garbage_less_often
 from wsp_experiments.output.terminal import flush_results, prepare_streams
 
 app = typer.Typer(
@@ -63,9 +62,7 @@ def main() -> None:
     prepare_streams()
     threading.excepthook = _report_thread_error
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
-    # Torch's imports make a million lasting objects. Scanning them over and over takes seconds.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_garbage_less_often()
     try:
         try:
             app()

@@ -10,12 +10,14 @@ import traceback
 from dataclasses import asdict
 from pathlib import Path
 
+from wsp_experiments.garbage_collection import collect_garbage_less_often
 from wsp_experiments.sweeps.cell import EPISODES, ERROR, OUTPUT, REQUEST, RESULT, RUN, Cell
 from wsp_experiments.sweeps.software import software_differences
 
 
 def main() -> None:
     """Carry out the request, and leave either the output or the error."""
+    collect_garbage_less_often()
     folder = Path.cwd()
     cell = Cell(**json.loads((folder / REQUEST).read_bytes()))
     _quit_with_parent(folder)
