@@ -91,6 +91,17 @@ def test_margins_needs_far_less_power_than_a_fixed_margin(links, episodes, savin
     assert result.differences["ppo"]["wsp_at_outage_dbm"]["mean"] < -saving_db
 
 
+@pytest.mark.parametrize(
+    ("seed", "wsp_w", "outage_rate"),
+    [(0, 0.01929, 0.0129), (1, 0.01928, 0.0125), (2, 0.01908, 0.0128)],
+)
+def test_each_margins_agent_with_a_long_memory_keeps_its_scores(seed, wsp_w, outage_rate):
+    name = f"ppo:margins-mobile/seed{seed}"
+    scores = evaluate("margins", "mobile", name, 100, report={"history": 32}).agents[name]
+    assert scores["wsp_w"]["mean"] == pytest.approx(wsp_w, rel=0.01)
+    assert scores["outage_rate"]["mean"] == pytest.approx(outage_rate, rel=0.03)
+
+
 def test_ppo_plays_a_users_channel_in_margins_as_transfer():
     class Still:
         def episode(self, scenario, rng):
@@ -118,6 +129,7 @@ def test_they_are_small_plain_weights():
         ("rates", {"scenario": "urban"}, "rates-varied"),
         ("margins", {"primaries": 4, "secondaries": 4}, "margins-varied"),
         ("margins", {"geometry.speed_m_s": 20, "report.period": 1}, "margins-varied"),
+        ("margins", {"report.history": 32}, "margins-mobile"),
     ],
 )
 def test_ppo_picks_the_agent_that_suits(task, options, name):
