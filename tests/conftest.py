@@ -35,6 +35,10 @@ def pytest_collection():
         gc.enable()
 
 
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.get_closest_marker("starts_first") is None)
+
+
 @pytest.fixture(autouse=True)
 def _repeatable_draws(monkeypatch):
     """Unseeded generators differ from each other, but not from one run to the next."""

@@ -76,6 +76,7 @@ def test_bad_input_exits_2_and_writes_nothing(wsp, tmp_path, command, message):
 
 
 @pytest.mark.slow
+@pytest.mark.starts_first
 def test_the_demo_learns_and_replaces_an_earlier_demo_but_no_other_run(wsp, monkeypatch):
     # The learning curve's rule would take minutes on the usual number of tuning episodes.
     monkeypatch.setattr("wsp_agents.training.learning_curve._EPISODES", 4)

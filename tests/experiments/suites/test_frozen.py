@@ -76,6 +76,7 @@ def test_the_settings_and_their_episodes_are_the_pinned_ones(name):
 
 
 @pytest.mark.slow
+@pytest.mark.starts_first
 @pytest.mark.parametrize("name", SUITES)
 def test_the_rule_and_the_action_0_keep_their_scores(name):
     suite, result = SUITES[name], played(SUITES[name])
