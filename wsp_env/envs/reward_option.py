@@ -56,6 +56,8 @@ class RewardOption:
             )
         if death is not None and death not in tuple(_DEATHS):
             raise unknown("death", death, _DEATHS)
+        if death is not None and not codings.scenario.has_batteries:
+            warnings.warn("death has no effect without batteries. Set battery_j.", stacklevel=2)
         usual = REWARDS[default].pays_for_living if self.is_own else chosen.pays_for_living
         self.death_terminates = bool(usual) if death is None else _DEATHS[death]
         self._doubtful, self._total = self.is_own and death is None, 0.0

@@ -204,6 +204,11 @@ def test_a_users_reward_keeps_the_tasks_rule_unless_told_and_a_clash_is_warned_o
         flags_at_death(IDS[2], reward=lambda s: 1.0)
 
 
+def test_a_choice_of_death_without_batteries_is_warned_of():
+    with pytest.warns(UserWarning, match="death has no effect without batteries"):
+        gym.make("wsp/Joint-v1", death="terminate")
+
+
 @pytest.mark.parametrize(
     ("env_id", "options", "message"),
     [
