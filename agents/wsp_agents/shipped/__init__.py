@@ -54,11 +54,19 @@ def _suited(runs: dict[str, Run], env: Any) -> str:
     }
     if not found:
         raise InputError("No ppo agent is shipped for this task. Train one with `wsp train`.")
-    nearest = min(found, key=lambda name: len(found[name]))
+    playable = [name for name in found if _can_play(runs[name], env)]
+    nearest = min(playable or found, key=lambda name: len(found[name]))
     if found[nearest]:
+        other_way = f", or name ppo:{nearest} to try that one anyway" if playable else ""
         raise InputError(
             f"No shipped ppo agent suits this scenario. The nearest was trained with "
-            f"{listed(found[nearest], 3)}. Train one with `wsp train`, or name "
-            f"ppo:{nearest} to try that one anyway."
+            f"{listed(found[nearest], 3)}. Train one with `wsp train`{other_way}."
         )
     return nearest
+
+
+def _can_play(run: Run, env: Any) -> bool:
+    """A network for Margins has inputs for a fixed number of past reports."""
+    if not env.codings.task.control.margins:
+        return True
+    return bool(run.scenario["report"]["history"] == env.scenario.report.history)

@@ -164,7 +164,8 @@ def test_ppo_plays_a_trace_and_more_primaries_than_secondaries_as_transfer(tmp_p
         ("allocation", {"scenario": "stale", "report.delay": 4}, "ppo", r"delay = 1 \(here 4\)"),
         ("joint", {"protocol": "af"}, "ppo", r"protocol = df \(here af\).*ppo:joint-varied"),
         ("weights", {"report.error_db": 1}, "ppo", "No shipped ppo agent suits"),
-        ("margins", {"scenario": "stale"}, "ppo", r"history = 8 \(here 1\)"),
+        ("margins", {"scenario": "stale"}, "ppo", r"history = 8 \(here 1\).*`wsp train`\.$"),
+        ("margins", {"report.history": 32, "geometry.speed_m_s": 20}, "ppo", "ppo:margins-mobile"),
         ("matching", {}, "ppo:joint-network", "Choose from: ppo:matching-network"),
     ],
 )
