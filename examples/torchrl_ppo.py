@@ -2,7 +2,7 @@
 
 Install TorchRL first, with `pip install torchrl`.
 
-Expect a regret of about 0.8 dB.
+Expect a regret of about 0.9 dB.
 Usage: python torchrl_ppo.py [STEPS]
 """
 
