@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from wsp_agents.interface.adapters import AgentWarning
+from wsp_agents.interface.adapters import TuningWarning
 from wsp_agents.interface.agent import Agent
 from wsp_env import InputError
 from wsp_env.toolkit import OWN_MODEL
@@ -77,6 +77,6 @@ def _warn_of_models_left_out(env: Any) -> None:
         warnings.warn(
             f"This rule was tuned to its target outage rate {' and '.join(stand_ins)}, so it may "
             "miss that target. `wsp evaluate --outage` meets a target with your models in play.",
-            AgentWarning,
+            TuningWarning,
             stacklevel=2,
         )

@@ -23,6 +23,10 @@ class PickleWarning(AgentWarning):
     """An agent's files hold pickles, so loading them could run any code."""
 
 
+class TuningWarning(AgentWarning):
+    """A rule tuned itself to a target outage rate without the user's own models."""
+
+
 @dataclass(frozen=True)
 class PolicyDescription:
     """A policy, and what `adapt` was told of it."""

@@ -13,14 +13,19 @@ from wsp_agents.interface.adapters import (
     AgentWarning,
     PickleWarning,
     PolicyDescription,
+    TuningWarning,
     label_of,
 )
 from wsp_agents.interface.dial import Dial
 from wsp_agents.transfer import TransferWarning, transfer_note
 from wsp_env import InputError
-from wsp_experiments.scoring.notes import Detail, PickleNote, TransferNote
+from wsp_experiments.scoring.notes import Detail, PickleNote, TransferNote, TuningNote
 
-_KIND_OF_NOTE: dict[type, type[str]] = {TransferWarning: TransferNote, PickleWarning: PickleNote}
+_KIND_OF_NOTE: dict[type, type[str]] = {
+    TransferWarning: TransferNote,
+    PickleWarning: PickleNote,
+    TuningWarning: TuningNote,
+}
 _NO_MARGIN = Detail(
     "No margin was given, so all but its WSP at the target outage is that of margin:0."
 )

@@ -34,6 +34,10 @@ class PickleNote(str):
     """A note that loading an agent could have run any code. It says nothing about the scores."""
 
 
+class TuningNote(str):
+    """A note that a rule may miss its own target outage rate. Its curve is not affected."""
+
+
 class OutageCurveNote(str):
     """A note on how an agent's power at the target outage was read from its curve."""
 

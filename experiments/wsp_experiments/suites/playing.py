@@ -21,6 +21,7 @@ from wsp_experiments.scoring.notes import (
     OutageCurveNote,
     PickleNote,
     TransferNote,
+    TuningNote,
 )
 from wsp_experiments.scoring.results import Evaluation
 from wsp_experiments.suites.bounds import bound_of
@@ -173,7 +174,7 @@ def _notes(suite: Suite, scored: Evaluation, is_frozen_rule: bool) -> Iterator[s
     for note in scored.notes:
         is_on_curve = isinstance(note, OutageCurveNote) and suite.metric in table
         is_on_setup = note in scored.setup_notes and not is_frozen_rule
-        is_needless = isinstance(note, Detail | PickleNote | TransferNote)
+        is_needless = isinstance(note, Detail | PickleNote | TransferNote | TuningNote)
         if note.startswith(own) and (is_on_curve or is_on_setup) and not is_needless:
             yield note.removeprefix(own)
     if suite.metric == "lifetime_gain":

@@ -8,7 +8,7 @@ import pytest
 
 from helpers import Scripted, ScriptedHarvest
 from wsp_agents import make_agent
-from wsp_agents.interface.adapters import AgentWarning
+from wsp_agents.interface.adapters import AgentWarning, TuningWarning
 from wsp_env import InputError
 
 MARGINS = "wsp/Margins-v0"
@@ -66,7 +66,7 @@ def test_it_warns_if_its_start_was_tuned_without_a_users_model(options, said):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         make_agent("olla", env)
-    notes = [str(warning.message) for warning in caught if warning.category is AgentWarning]
+    notes = [str(warning.message) for warning in caught if warning.category is TuningWarning]
     assert len(notes) == len(said)
     assert all(words in note for words, note in zip(said, notes, strict=True))
 

@@ -101,6 +101,16 @@ def test_an_agent_that_cannot_reach_the_target_outage_is_scored_at_full_power():
     assert any("random: it cannot reach the target outage" in note for note in result.notes)
 
 
+@pytest.mark.slow
+def test_a_rule_is_not_said_to_miss_a_target_outage_that_its_dial_meets():
+    suite = replace(shortened("margins-v1", 20, slice(5, 6)), rule="margin")
+    setting = suite.settings[0]
+    with pytest.warns(UserWarning, match="no effect"):
+        alone = evaluate("margins", setting.scenario, "olla", 2, channel=setting.channel)
+    assert "may miss that target" in " ".join(alone.notes)
+    assert "may miss that target" not in " ".join(score_suite(suite, "olla").notes)
+
+
 @pytest.mark.parametrize("kind", ["stable-baselines3", "torch"])
 def test_a_model_of_one_size_is_scored_where_it_fits_and_marked_as_partial(kind):
     env, suite = gym.make("wsp/Matching-v1"), shortened("matching-v1")
