@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wsp_agents.interface.agent import Agent
-from wsp_agents.training.runs import RECORD, Run, load_agent, read_run
+from wsp_agents.training.runs import RECORD, Run, load_agent, read_run, required_history
 from wsp_agents.transfer import listed, scenario_differences, varied_differences
 from wsp_env.errors import InputError, unknown
 
@@ -54,7 +54,8 @@ def _suited(runs: dict[str, Run], env: Any) -> str:
     }
     if not found:
         raise InputError("No ppo agent is shipped for this task. Train one with `wsp train`.")
-    playable = [name for name in found if _can_play(runs[name], env)]
+    history = scenario.report.history
+    playable = [name for name in found if required_history(runs[name]) in (None, history)]
     nearest = min(playable or found, key=lambda name: len(found[name]))
     if found[nearest]:
         other_way = f", or name ppo:{nearest} to try that one anyway" if playable else ""
@@ -63,10 +64,3 @@ def _suited(runs: dict[str, Run], env: Any) -> str:
             f"{listed(found[nearest], 3)}. Train one with `wsp train`{other_way}."
         )
     return nearest
-
-
-def _can_play(run: Run, env: Any) -> bool:
-    """A network for Margins has inputs for a fixed number of past reports."""
-    if not env.codings.task.control.margins:
-        return True
-    return bool(run.scenario["report"]["history"] == env.scenario.report.history)

@@ -15,7 +15,7 @@ from wsp_agents.training.settings import ALGORITHMS, Settings
 from wsp_agents.transfer import TransferWarning, differences, transfer_note
 from wsp_env.errors import InputError, require, unknown
 from wsp_env.files import read_arrays, read_json
-from wsp_env.tasks import find_task
+from wsp_env.tasks import find_task, find_version
 from wsp_env.toolkit import Codings, HistoryRows, RowEncoder
 
 if TYPE_CHECKING:
@@ -198,8 +198,7 @@ def load_agent(folder: str | os.PathLike[str], env: Any, *, any_size: bool = Tru
     import torch
 
     own = Codings(run.env_id, env.scenario, ALGORITHMS[run.algo].action_type)
-    history = run.scenario.get("report", {}).get("history", 1)
-    if isinstance(own.observations, HistoryRows) and history != env.scenario.report.history:
+    if (history := required_history(run)) not in (None, env.scenario.report.history):
         raise InputError(
             f"The agent in {folder} reads {history} reports of each hop, and this scenario shows "
             f"{env.scenario.report.history}. Set report.history = {history}, or train another."
@@ -215,6 +214,14 @@ def load_agent(folder: str | os.PathLike[str], env: Any, *, any_size: bool = Tru
     if note := transfer_note(agent, env):
         warnings.warn(note, TransferWarning, stacklevel=2)
     return agent
+
+
+def required_history(run: Run) -> int | None:
+    """The `report.history` that the run's network has inputs for, or None if any will do."""
+    task, version = find_version(run.env_id)
+    if not issubclass(task.versions[version or 0].observations, HistoryRows):
+        return None
+    return int(run.scenario.get("report", {}).get("history", 1))
 
 
 def untrained_agent(algo: str, codings: Codings, settings: Settings) -> "TrainedAgent":
